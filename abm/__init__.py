@@ -1,0 +1,1 @@
+"""Epidemics in which people choose where to go."""

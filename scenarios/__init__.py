@@ -1,0 +1,1 @@
+"""The scenario schema, the readers of users' tables, and the bundled scenarios."""
