@@ -1,0 +1,56 @@
+"""Errors and notes about one file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError, listing
+from .limits import MOST_CELLS, MOST_UNPACKED_BYTES
+
+_MOST_SHOWN = 70
+_SHRINK = "Save only the rows and columns that the scenario needs."
+
+
+@dataclass(frozen=True)
+class Report:
+    """Words every message about a file in one way, and keeps its notes."""
+
+    key: str
+    label: str
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, message: str, line: int | None = None) -> InputError:
+        place = self.label if line is None else f"{self.label}, line {line}"
+        return InputError(f"{self.key}: {place}: {message}")
+
+    def note(self, message: str) -> None:
+        self.notes.append(f"{self.key}: {self.label}: {message}")
+
+    def left_out(self, what: str, lines: Sequence[int], example: str = "") -> None:
+        if lines:
+            such_as = f", such as {shown(example)}" if example else ""
+            self.note(f"left out {what}{such_as} ({on_lines(lines)}).")
+
+    def check_cells(self, cells: int) -> None:
+        if cells > MOST_CELLS:
+            raise self.error(f"the table spans more than the limit of {MOST_CELLS:,} cells. {_SHRINK}")
+
+    def check_unpacked(self, size: int) -> None:
+        if size > MOST_UNPACKED_BYTES:
+            raise self.error(f"it unpacks to more than the limit of {MOST_UNPACKED_BYTES:,} bytes. {_SHRINK}")
+
+    def check_size(self, size: int, most: int) -> None:
+        if size > most:
+            raise self.error(
+                f"the file is over the limit of {most:,} bytes. Check the path, or split the file."
+            )
+
+
+def shown(cell: str) -> str:
+    """Quote a cell for a message: short, on one line, with no control character."""
+    text = " ".join(cell[: 10 * _MOST_SHOWN].split())
+    text = text if len(text) <= _MOST_SHOWN else text[:_MOST_SHOWN] + "..."
+    return "'" + "".join(character if character.isprintable() else "?" for character in text) + "'"
+
+
+def on_lines(lines: Sequence[int]) -> str:
+    return f"line {lines[0]}" if len(lines) == 1 else f"lines {listing(map(str, lines))}"

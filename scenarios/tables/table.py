@@ -1,0 +1,97 @@
+"""Read a table with one row for each city, group or other named thing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .body import data_rows
+from .columns import names_in, numerals_in, refuse_blanks
+from .header import Header, expected_headers, find_header, locate_columns
+from .numerals import read_numbers
+from .opening import open_grid
+from .source import TableSource
+from .totals import refuse_hidden_total, refuse_named_totals, without_totals
+
+_HEAD_COUNTS = frozenset({"population", "infected", "exposed", "recovered", "dead", "beds"})
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that were found, under our names. A blank number is NaN."""
+
+    text: dict[str, list[str]]
+    numbers: dict[str, NDArray[np.float64]]
+    lines: Sequence[int]
+    label: str
+    notes: list[str]
+
+
+def read_table(
+    source: TableSource,
+    *,
+    base: Path,
+    key: str,
+    text: Sequence[str],
+    numbers: Sequence[str],
+    required: Sequence[str],
+) -> Table:
+    """Read those of the `text` and `numbers` columns that the table has. It must have all of `required`."""
+    grid = open_grid(source, base, key, expected_headers(source, [*text, *numbers]))
+    if source.origins or source.skip_unknown:
+        raise grid.report.error("origins and skip_unknown are for tables of pairs. Remove them here.")
+    header = find_header(grid, source, required)
+    places = locate_columns(header, source, text=text, numbers=numbers, required=required)
+    text_places = {name: places[name] for name in text if name in places}
+    number_places = {name: places[name][0] for name in numbers if name in places}
+    rows = data_rows(
+        header, source, [parts[0] for parts in text_places.values()], list(number_places.values())
+    )
+    if source.find_totals:
+        naming = [column for name, parts in text_places.items() if name in required for column in parts]
+        rows = without_totals(grid, rows, naming)
+    if not rows:
+        raise header.error("every row is a total. Add rows, or set find_totals = false.")
+    table = Table(
+        _text(header, rows, text_places, required),
+        _numbers(header, rows, number_places, required, source.decimal),
+        grid.lines_of(rows),
+        grid.report.label,
+        grid.report.notes,
+    )
+    if source.find_totals:
+        _refuse_other_totals(table, header, required)
+    return table
+
+
+def _text(
+    header: Header, rows: Sequence[int], places: dict[str, list[int]], required: Sequence[str]
+) -> dict[str, list[str]]:
+    text = {name: names_in(header, columns, rows) for name, columns in places.items()}
+    for name in places:
+        if name in required:
+            refuse_blanks(header, places[name][0], rows, text[name])
+    return text
+
+
+def _numbers(
+    header: Header, rows: Sequence[int], places: dict[str, int], required: Sequence[str], decimal: str | None
+) -> dict[str, NDArray[np.float64]]:
+    columns = {
+        name: numerals_in(header, column, rows, counts_people=name in _HEAD_COUNTS)
+        for name, column in places.items()
+    }
+    for name in places:
+        if name in required:
+            refuse_blanks(header, places[name], rows, columns[name].cells)
+    return dict(zip(columns, read_numbers(list(columns.values()), decimal, header.grid), strict=True))
+
+
+def _refuse_other_totals(table: Table, header: Header, required: Sequence[str]) -> None:
+    for name in required:
+        if name in table.text:
+            refuse_named_totals(table.text[name], table.lines, header.grid.report)
+        elif name in _HEAD_COUNTS:
+            refuse_hidden_total(table.numbers[name], name, table.lines, header.grid.report)
