@@ -24,9 +24,7 @@ _FEWEST_NUMBERED_COLUMNS = 5
 _MOST_SUBHEADERS = 5
 
 
-def data_rows(
-    header: Header, source: TableSource, names: Sequence[int], numbers: Sequence[int]
-) -> Sequence[int]:
+def data_rows(header: Header, source: TableSource, names: Sequence[int], numbers: Sequence[int]) -> Sequence[int]:
     """The grid rows that hold data. `names` and `numbers` are the columns that will be read."""
     grid = header.grid
     grid.leave_out("what is above the header", [row for row in range(header.index) if filled(grid.rows[row])])
@@ -54,9 +52,7 @@ def _without_repeated_headers(header: Header, rows: list[int]) -> list[int]:
     return list(_drop(header, "a repeat of the header", rows, repeats))
 
 
-def _without_subheaders(
-    header: Header, rows: list[int], names: Sequence[int], numbers: Sequence[int]
-) -> list[int]:
+def _without_subheaders(header: Header, rows: list[int], names: Sequence[int], numbers: Sequence[int]) -> list[int]:
     """Drop what continues the header: units, a rule of dashes, a line that numbers the columns."""
     grid, count = header.grid, 0
     for position, row in enumerate(rows[:_MOST_SUBHEADERS]):
@@ -76,9 +72,7 @@ def _numbers_the_columns(cells: Row) -> bool:
     return len(cells) >= _FEWEST_NUMBERED_COLUMNS and [cell.strip("()") for cell in cells] == counting
 
 
-def _without_footnotes(
-    header: Header, rows: list[int], names: Sequence[int], numbers: Sequence[int]
-) -> list[int]:
+def _without_footnotes(header: Header, rows: list[int], names: Sequence[int], numbers: Sequence[int]) -> list[int]:
     """Drop the lines from the first footnote on, provided that no number to read comes after it."""
     grid, end = header.grid, len(rows)
     for position in reversed(range(len(rows))):
@@ -152,9 +146,7 @@ def _check_widths(header: Header, rows: Sequence[int], last_read: int) -> None:
                 grid.lines[row],
             )
     if short := [grid.lines[row] for row in rows if len(grid.rows[row]) <= named]:
-        grid.report.note(
-            f"some rows have fewer cells than the header ({on_lines(short)}). Check that none is shifted."
-        )
+        grid.report.note(f"some rows have fewer cells than the header ({on_lines(short)}). Check that none is shifted.")
 
 
 def _overflow(cells: Row, used: int, width: int, delimiter: str) -> str | None:

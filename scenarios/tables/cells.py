@@ -44,6 +44,5 @@ def tidy(cell: str) -> str:
 def fold(cell: str) -> str:
     """A header as it is compared: letter case, spaces, hyphens and underscores do not count."""
     return (
-        re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", tidy(cell)).casefold()).removeprefix("#")
-        or cell.strip()
+        re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", tidy(cell)).casefold()).removeprefix("#") or cell.strip()
     )

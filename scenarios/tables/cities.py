@@ -55,10 +55,7 @@ class Cities:
         unknown = f"{shown(name)} is not one of the scenario's cities."
         # Skipping such a code would lose the routes of a city that the scenario has.
         if code := self._codes.get(_bare_code(name)):
-            return (
-                f"{unknown} Did you mean '{code}'? Write codes alike in both tables, with their "
-                "leading zeros."
-            )
+            return f"{unknown} Did you mean '{code}'? Write codes alike in both tables, with their leading zeros."
         if source.skip_unknown or (source.find_totals and is_total(name)):
             return None
         return f"{unknown} {suggest(name, self.names)} To leave such names out, set skip_unknown = true."

@@ -41,9 +41,7 @@ def decode(data: bytes, encoding: str | None, report: Report, *, cure: str) -> s
 def _refuse_binary(text: str, report: Report, cure: str) -> None:
     if control := _BINARY.search(text):
         line = text.count("\n", 0, control.start()) + 1
-        raise report.error(
-            f"this is not text: it holds the control byte {ord(control[0]):#04x}. {cure}", line
-        )
+        raise report.error(f"this is not text: it holds the control byte {ord(control[0]):#04x}. {cure}", line)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -63,8 +61,7 @@ def _decode_as(data: bytes, encoding: str, report: Report, cure: str) -> str:
         raise report.error(f"this is not valid {encoding}. {cure}", line) from None
     except (LookupError, ValueError):
         raise report.error(
-            f'{shown(encoding)} is not an encoding. Set encoding to one such as "utf-8", '
-            '"cp1252" or "gb18030".'
+            f'{shown(encoding)} is not an encoding. Set encoding to one such as "utf-8", "cp1252" or "gb18030".'
         ) from None
 
 

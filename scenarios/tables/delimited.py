@@ -41,9 +41,7 @@ def _likeliest_delimiter(sample: str, expected: set[str]) -> str:
 def _split(text: str, delimiter: str, report: Report) -> tuple[list[Row], list[int]]:
     if delimiter != " ":  # spaces after a closing quote would stop a strict reader
         text = re.sub(rf'" +(?=[\r\n]|\Z|{re.escape(delimiter)})', '"', text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
     rows: list[Row] = []
     lines: list[int] = []
     line = 1
@@ -63,19 +61,11 @@ def _refuse_swallowed_rows(row: Row, delimiter: str, line: int, report: Report) 
     """Two stray quotes make one cell of all the lines between them."""
     whole = delimiter.join(row).splitlines()
     data_like = re.compile(re.escape(delimiter) + r" *\d")
-    if (
-        len(row) > 1
-        and sum(p.count(delimiter) >= len(row) - 1 and bool(data_like.search(p)) for p in whole) > 1
-    ):
+    if len(row) > 1 and sum(p.count(delimiter) >= len(row) - 1 and bool(data_like.search(p)) for p in whole) > 1:
         raise report.error("a quote opens here and runs over the next rows. Close it or remove it.", line)
 
 
 def _explain(error: csv.Error) -> str:
     if "field limit" in str(error):
-        return (
-            f"a cell is over the limit of {csv.field_size_limit():,} characters. Look for an unclosed quote."
-        )
-    return (
-        'a quote is unclosed or out of place. Put quotes around the whole cell, and write "" for '
-        "one inside it."
-    )
+        return f"a cell is over the limit of {csv.field_size_limit():,} characters. Look for an unclosed quote."
+    return 'a quote is unclosed or out of place. Put quotes around the whole cell, and write "" for one inside it.'

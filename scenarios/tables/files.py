@@ -17,9 +17,7 @@ def read_bytes(path: Path, report: Report, most_bytes: int) -> bytes:
     except FileNotFoundError:
         raise report.error(f"there is no file at {path.absolute()}. Check the path.") from None
     except OSError as error:
-        raise report.error(
-            f"cannot open it ({error.strerror}). Check the path and its permissions."
-        ) from None
+        raise report.error(f"cannot open it ({error.strerror}). Check the path and its permissions.") from None
     kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
     raise report.error(f"this is {kind}. Give the path of a saved file.")
 

@@ -97,8 +97,7 @@ def locate_columns(
     for name in source.columns:
         if name not in ours:
             raise header.grid.report.error(
-                f"columns has the unknown key {shown(name)}. {suggest(name, ours)} "
-                'Write our name = "your header".'
+                f'columns has the unknown key {shown(name)}. {suggest(name, ours)} Write our name = "your header".'
             )
         if name in numbers and len(source.parts(name)) > 1:
             raise header.grid.report.error(
@@ -120,9 +119,7 @@ def _find_parts(header: Header, source: TableSource, name: str) -> list[int]:
     return [header.find(part, cure) for part in source.parts(name)]
 
 
-def _note_misspellings(
-    header: Header, places: dict[str, list[int]], ours: Sequence[str], source: TableSource
-) -> None:
+def _note_misspellings(header: Header, places: dict[str, list[int]], ours: Sequence[str], source: TableSource) -> None:
     absent = {fold(name): name for name in ours if name not in places}
     used = {column for columns in places.values() for column in columns}
     used.update(column for name in source.where for column in header.matches(name))
@@ -133,6 +130,5 @@ def _note_misspellings(
         if near and column not in used:
             name = absent[near[0]]
             header.grid.report.note(
-                f"ignored column {shown(cell)}. If it holds {name}, set columns = "
-                f'{{ {name} = "{tidy(cell)}" }}.'
+                f'ignored column {shown(cell)}. If it holds {name}, set columns = {{ {name} = "{tidy(cell)}" }}.'
             )

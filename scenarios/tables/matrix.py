@@ -65,9 +65,7 @@ def read_matrix(header: Header, source: TableSource, cities: Cities) -> Routes:
     _refuse_repeats(header, across.tolist(), [header.index] * len(columns), "column", cities)
     _refuse_repeats(header, down.tolist(), rows, "row", cities)
     if (down == LEFT_OUT).all():
-        raise header.error(
-            "no row is labelled with one of the scenario's cities. Name them alike in both tables."
-        )
+        raise header.error("no row is labelled with one of the scenario's cities. Name them alike in both tables.")
     square = set(down.tolist()) - {LEFT_OUT} == set(across.tolist()) - {LEFT_OUT}
     by_rows = origins_are_rows(header, labels, rows, source, square=square)
     routes = _routes(header, rows, columns, down, across)
@@ -78,9 +76,7 @@ def _label_column(header: Header, cities: Cities) -> int:
     grid = header.grid
     first_city = next(column for column, cell in enumerate(header.cells) if cell in cities)
     below = range(header.index + 1, min(header.index + 200, len(grid.rows)))
-    return max(
-        range(first_city), key=lambda column: sum(cell in cities for cell in grid.column(column, below))
-    )
+    return max(range(first_city), key=lambda column: sum(cell in cities for cell in grid.column(column, below)))
 
 
 def _refuse_unlabelled(header: Header, rows: Sequence[int], columns: Sequence[int]) -> None:
@@ -113,11 +109,7 @@ def _routes(
     across: NDArray[np.int64],
 ) -> Routes:
     grid = header.grid
-    cells = [
-        row[column] if column < len(row) else ""
-        for row in map(grid.rows.__getitem__, rows)
-        for column in columns
-    ]
+    cells = [row[column] if column < len(row) else "" for row in map(grid.rows.__getitem__, rows) for column in columns]
     present = np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells)).reshape(len(rows), len(columns))
     wanted = (down[:, None] != across) & (down[:, None] != LEFT_OUT) & (across != LEFT_OUT)
     if blank := np.count_nonzero(wanted & ~present):

@@ -88,9 +88,7 @@ def _mark_shown(cells: Iterable[str]) -> str | None:
 def _settle(column: Numerals, own: str | None, shared: str | None, grid: Grid) -> str:
     """Choose a column's decimal mark, or refuse a cell like 1,234 that nothing settles."""
     doubts = (
-        index
-        for index, cell in enumerate(column.cells)
-        if _written(cell) and _EITHER_WAY.fullmatch(_respelt(cell))
+        index for index, cell in enumerate(column.cells) if _written(cell) and _EITHER_WAY.fullmatch(_respelt(cell))
     )
     index = next(doubts, None)
     if index is None:

@@ -26,9 +26,7 @@ _STATEMENT = _words(
 )
 
 
-def origins_are_rows(
-    header: Header, labels: int, rows: Sequence[int], source: TableSource, *, square: bool
-) -> bool:
+def origins_are_rows(header: Header, labels: int, rows: Sequence[int], source: TableSource, *, square: bool) -> bool:
     if source.origins:
         return source.origins == "rows"
     corner = _spaced(header.cells[labels])

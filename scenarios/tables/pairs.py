@@ -43,9 +43,7 @@ def _read_routes(grid: Grid, source: TableSource, cities: Cities) -> Routes:
     header = find_header(grid, source, LIST_COLUMNS)
     if source.columns or all(map(header.matches, ENDS)):
         if source.origins:
-            raise header.error(
-                "origins is for a matrix, but this is read as a list. Remove origins or columns."
-            )
+            raise header.error("origins is for a matrix, but this is read as a list. Remove origins or columns.")
         return read_list(header, source, cities)
     if matrix_header := find_matrix_header(grid, source, cities):
         matrix_header = add_corner(matrix_header, cities)
@@ -70,9 +68,7 @@ def _refuse_negative(routes: Routes, value: NDArray[np.float64], report: Report)
     if (value < 0).any():
         index = int(np.argmax(value < 0))
         line, name = routes.values.place(index)
-        raise report.error(
-            f"{shown(routes.values.cells[index])} in {name} is negative. Give 0 or more.", line
-        )
+        raise report.error(f"{shown(routes.values.cells[index])} in {name} is negative. Give 0 or more.", line)
 
 
 def _refuse_duplicates(routes: Routes, cities: Sequence[str], report: Report) -> None:

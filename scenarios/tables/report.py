@@ -40,9 +40,7 @@ class Report:
 
     def check_size(self, size: int, most: int) -> None:
         if size > most:
-            raise self.error(
-                f"the file is over the limit of {most:,} bytes. Check the path, or split the file."
-            )
+            raise self.error(f"the file is over the limit of {most:,} bytes. Check the path, or split the file.")
 
 
 def shown(cell: str) -> str:

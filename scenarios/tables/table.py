@@ -46,9 +46,7 @@ def read_table(
     places = locate_columns(header, source, text=text, numbers=numbers, required=required)
     text_places = {name: places[name] for name in text if name in places}
     number_places = {name: places[name][0] for name in numbers if name in places}
-    rows = data_rows(
-        header, source, [parts[0] for parts in text_places.values()], list(number_places.values())
-    )
+    rows = data_rows(header, source, [parts[0] for parts in text_places.values()], list(number_places.values()))
     if source.find_totals:
         naming = [column for name, parts in text_places.items() if name in required for column in parts]
         rows = without_totals(grid, rows, naming)
@@ -80,8 +78,7 @@ def _numbers(
     header: Header, rows: Sequence[int], places: dict[str, int], required: Sequence[str], decimal: str | None
 ) -> dict[str, NDArray[np.float64]]:
     columns = {
-        name: numerals_in(header, column, rows, counts_people=name in _HEAD_COUNTS)
-        for name, column in places.items()
+        name: numerals_in(header, column, rows, counts_people=name in _HEAD_COUNTS) for name, column in places.items()
     }
     for name in places:
         if name in required:

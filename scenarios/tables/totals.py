@@ -15,9 +15,7 @@ _WORDS = (
     "|合计|总计|小计|合計|總計|総計|総数|합계|총계"
 )
 _TOTAL = re.compile(rf"\W*(?:{_WORDS})\W*", re.IGNORECASE)
-_PARTLY_TOTAL = re.compile(
-    rf"^(?:{_WORDS})[\s,:(]|[\s,(](?:{_WORDS})\W*$|^(?:average|mean|median)$", re.IGNORECASE
-)
+_PARTLY_TOTAL = re.compile(rf"^(?:{_WORDS})[\s,:(]|[\s,(](?:{_WORDS})\W*$|^(?:average|mean|median)$", re.IGNORECASE)
 _CURE = "If it is not data, set skip_lines = [{line}]. If it is, set find_totals = false."
 
 
@@ -39,9 +37,7 @@ def without_totals(grid: Grid, rows: Sequence[int], names: Sequence[int]) -> Seq
 def refuse_named_totals(names: Sequence[str], lines: Sequence[int], report: Report) -> None:
     for name, line in zip(names, lines, strict=True):
         if _PARTLY_TOTAL.search(name):
-            raise report.error(
-                f"{shown(name)} looks like a summary of other rows. {_CURE.format(line=line)}", line
-            )
+            raise report.error(f"{shown(name)} looks like a summary of other rows. {_CURE.format(line=line)}", line)
 
 
 def refuse_hidden_total(values: NDArray[np.float64], name: str, lines: Sequence[int], report: Report) -> None:

@@ -20,9 +20,7 @@ def apply_where(header: Header, source: TableSource, rows: Sequence[int]) -> Seq
         kept = [row for row, cell in cells if cell in wanted]
         # Merged cells leave all but a group's first row blank.
         if blank := [row for row, cell in cells if not cell.strip() and cell not in wanted]:
-            grid.report.note(
-                f"left out rows with nothing under {shown(name)} ({on_lines(grid.lines_of(blank))})."
-            )
+            grid.report.note(f"left out rows with nothing under {shown(name)} ({on_lines(grid.lines_of(blank))}).")
     if not kept:
         raise grid.report.error("no row meets all the conditions of where. Loosen one.")
     if len(kept) < len(rows):

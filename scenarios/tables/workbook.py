@@ -48,14 +48,10 @@ def _ask_worker(data: bytes, sheet: str | int | None, report: Report) -> Any:
     request = {"sheet": sheet, "cells": MOST_CELLS, "memory": MOST_WORKBOOK_MEMORY, "path": sys.path}
     command = [sys.executable, "-P", str(worker), json.dumps(request, default=str)]
     try:
-        done = subprocess.run(
-            command, input=data, capture_output=True, timeout=MOST_WORKBOOK_SECONDS, check=True
-        )
+        done = subprocess.run(command, input=data, capture_output=True, timeout=MOST_WORKBOOK_SECONDS, check=True)
         return json.loads(done.stdout)
     except subprocess.TimeoutExpired:
-        raise report.error(
-            f"reading took over {MOST_WORKBOOK_SECONDS} seconds. Save the table as CSV."
-        ) from None
+        raise report.error(f"reading took over {MOST_WORKBOOK_SECONDS} seconds. Save the table as CSV.") from None
     except (subprocess.CalledProcessError, OSError, ValueError) as error:
         missing = b"ModuleNotFoundError" in getattr(error, "stderr", b"")
         raise report.error("run: pip install python-calamine" if missing else _UNREADABLE) from None

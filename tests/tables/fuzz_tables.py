@@ -87,9 +87,7 @@ def make_input(rng, parquet):
 
 def check_table(source, folder):
     required = ["name", "population"]
-    table = read_table(
-        source, base=folder, key="k", text=["name"], numbers=["population", "beds"], required=required
-    )
+    table = read_table(source, base=folder, key="k", text=["name"], numbers=["population", "beds"], required=required)
     assert len(table.lines) == len(table.text["name"]) == len(table.numbers["population"]) > 0
     assert all(table.text["name"]) and np.isfinite(table.numbers["population"]).all()
 
@@ -97,9 +95,7 @@ def check_table(source, folder):
 def check_pairs(source, folder):
     pairs = read_pairs(source, CITIES, base=folder, key="k")
     assert np.isfinite(pairs.value).all() and (pairs.value >= 0).all()
-    assert (pairs.origin != pairs.destination).all() and (
-        np.minimum(pairs.origin, pairs.destination) >= 0
-    ).all()
+    assert (pairs.origin != pairs.destination).all() and (np.minimum(pairs.origin, pairs.destination) >= 0).all()
     assert len(set(zip(pairs.origin, pairs.destination, strict=True))) == len(pairs.value)
 
 

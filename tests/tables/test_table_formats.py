@@ -22,12 +22,8 @@ def workbook(**sheets):
     main = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
     office = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     links = '<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">{}</Relationships>'
-    entries = "".join(
-        f'<sheet name="{name}" sheetId="{n + 1}" r:id="{name}"/>' for n, name in enumerate(sheets)
-    )
-    targets = "".join(
-        f'<Relationship Id="{n}" Type="{office}/worksheet" Target="worksheets/{n}.xml"/>' for n in sheets
-    )
+    entries = "".join(f'<sheet name="{name}" sheetId="{n + 1}" r:id="{name}"/>' for n, name in enumerate(sheets))
+    targets = "".join(f'<Relationship Id="{n}" Type="{office}/worksheet" Target="worksheets/{n}.xml"/>' for n in sheets)
     root = f'<Relationship Id="r" Type="{office}/officeDocument" Target="xl/workbook.xml"/>'
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -37,9 +33,7 @@ def workbook(**sheets):
         )
         archive.writestr("xl/_rels/workbook.xml.rels", links.format(targets))
         for name, cells in sheets.items():
-            rows = "".join(
-                f'<row><c r="{place}"{cell_xml(value)}</c></row>' for place, value in cells.items()
-            )
+            rows = "".join(f'<row><c r="{place}"{cell_xml(value)}</c></row>' for place, value in cells.items())
             archive.writestr(
                 f"xl/worksheets/{name}.xml", f"<worksheet {main}><sheetData>{rows}</sheetData></worksheet>"
             )
@@ -116,9 +110,7 @@ def test_a_cell_in_the_far_corner_of_a_sheet(cities):
 
 
 def test_a_dataframe_and_its_parquet(cities, populations, tmp_path):
-    frame = pd.DataFrame(
-        {"name": ["NA", "007"], "population": [1.234, 5], "beds": pd.array([None, 2], "Int64")}
-    )
+    frame = pd.DataFrame({"name": ["NA", "007"], "population": [1.234, 5], "beds": pd.array([None, 2], "Int64")})
     for form in (frame, frame.set_index("name"), frame.set_axis([7, 3]), frame.assign(shape=[[1], [2, 3]])):
         form.to_parquet(tmp_path / "c.parquet")
         assert populations(form) == populations(tmp_path / "c.parquet") == [("NA", 1.234), ("007", 5)]
@@ -184,7 +176,5 @@ def test_a_clean_csv_needs_no_slow_import(tmp_path):
         "read_pairs(TableSource(file='p.csv'), ['A', 'B'], base=pathlib.Path(sys.argv[1]), key='fee');"
         "print({'pandas', 'pyarrow', 'python_calamine', 'charset_normalizer'} & set(sys.modules))"
     )
-    done = subprocess.run(
-        [sys.executable, "-c", script, tmp_path], capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True, check=True)
     assert done.stdout.strip() == "set()"

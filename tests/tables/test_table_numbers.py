@@ -27,9 +27,7 @@ def test_numbers_that_read_one_way(cities, cells, delimiter, expected):
     assert cities(table(cells, delimiter)).numbers["productivity"].tolist() == expected
 
 
-@pytest.mark.parametrize(
-    ("cell", "delimiter"), [("1,234", ","), ("1,234", ";"), ("1.234", ";"), ("1.234", "\t")]
-)
+@pytest.mark.parametrize(("cell", "delimiter"), [("1,234", ","), ("1,234", ";"), ("1.234", ";"), ("1.234", "\t")])
 def test_decimal_settles_a_number_that_reads_two_ways(cities, cell, delimiter):
     text = table([cell, "5"], delimiter)
     with pytest.raises(InputError, match=r"line 2.*two ways.*decimal"):
@@ -54,9 +52,7 @@ def test_mixed_marks_are_refused(cities):
         cities(table(["0.5", "0,5"], ";"))
 
 
-@pytest.mark.parametrize(
-    "cell", ["nan", "inf", "1e999", "1_000", "12²", "1 2", "1,23,4", "NA", "-", "0x10", "1.2.3"]
-)
+@pytest.mark.parametrize("cell", ["nan", "inf", "1e999", "1_000", "12²", "1 2", "1,23,4", "NA", "-", "0x10", "1.2.3"])
 def test_what_is_not_a_number(cities, cell):
     with pytest.raises(InputError, match=r"line 2.*not a finite number"):
         cities(table([cell], ","))

@@ -35,9 +35,7 @@ def test_census_list_loads_and_its_matrix_is_refused(cities, pairs, shared_data)
     states = shared_data / "us_states.csv"
     codes = cities(states, columns={"name": "state", "population": "population_2019"}).text["name"]
     names = cities(states, columns={"population": "population_2019"}).text["name"]
-    moves = pairs(
-        shared_data / "us_migration_acs.csv", codes, columns={"value": "persons"}, where={"year": 2019}
-    )
+    moves = pairs(shared_data / "us_migration_acs.csv", codes, columns={"value": "persons"}, where={"year": 2019})
     assert (len(moves.value), moves.value.sum()) == (51 * 50, 7_398_337)
     with pytest.raises(InputError, match="one column for each city"):
         pairs(shared_data / "as-found" / "State_to_State_Migrations_Table_2019.csv", names)

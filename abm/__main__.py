@@ -1,0 +1,5 @@
+"""Lets `python -m epimigrate` stand for the command."""
+
+from epimigrate.cli.main import main
+
+main()

@@ -1,0 +1,56 @@
+"""Disease `sird`: infection, and recovery and death that depend on hospital load.
+
+The equations are in kernels/sird.py.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimigrate.diseases.base import Disease, Stage, Transitions, fixed_number
+from epimigrate.graph import Arrow
+from epimigrate.hospitals import has_hospitals, hospital_load
+from epimigrate.kernels.jit import Array, Floats
+from epimigrate.kernels.sird import BOUNDS, DEAD, INFECTED, PLACE, RECOVERED, SUSCEPTIBLE, city_chances
+from epimigrate.scenarios.parameters import Parameters
+from epimigrate.situation import Situation
+
+VACCINATION = Arrow("vaccination", SUSCEPTIBLE, RECOVERED)
+INFECTION = Arrow("infection", SUSCEPTIBLE, INFECTED, "susceptibility")
+# Death comes before recovery, so that a frail agent's q is what gives way when q + r would pass 1.
+ARROWS = (
+    VACCINATION,
+    INFECTION,
+    Arrow("death", INFECTED, DEAD, "frailty"),
+    Arrow("recovery", INFECTED, RECOVERED),
+)
+
+
+def places(parameters: Parameters) -> Array:
+    """Pack the parameters for the kernels, as PLACE records by [replication or 1, group, city]."""
+    names = PLACE.names or ()
+    packed = np.zeros(np.broadcast_shapes(*(parameters[name].shape for name in names if name in parameters)), PLACE)
+    for name in names:
+        packed[name] = parameters.get(name, math.inf if name == "beds" else 0.0)
+    return packed
+
+
+class Sird(Disease):
+    def stages(self) -> Sequence[Stage]:
+        imported = INFECTION._replace(trait=None)
+        return fixed_number(VACCINATION, "doses"), self.progress, fixed_number(imported, "imported")
+
+    def progress(self, start: Situation, now: Situation) -> Transitions:
+        """One draw from the state on arrival, so nobody falls ill and recovers in one tick."""
+        bounded = self.scenario.bounded
+        living = (now if bounded else start).counts[:, :DEAD].sum(axis=(1, 2), dtype=float)
+        spreading, needing_beds = (now.weighted(trait)[:, INFECTED].copy() for trait in ("infectiousness", "bed_need"))
+        chances, active = city_chances(now.parameters.derived(places), spreading, needing_beds, living, bounded)
+        return Transitions(ARROWS, chances, bounds=dict(zip(BOUNDS, active, strict=True)))
+
+    def report(self, now: Situation) -> dict[str, Floats]:
+        return {"hospital_load": hospital_load(self.scenario, now)} if has_hospitals(self.scenario) else {}
+
+
+DISEASE = Sird

@@ -1,0 +1,81 @@
+"""Engine `agents`: every person is an array element that makes its own draws."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimigrate.engines.base import Engine
+from epimigrate.graph import Graph
+from epimigrate.kernels.agents import BLOCK, draw_agents, select_agents
+from epimigrate.kernels.flows import round_quotas
+from epimigrate.kernels.jit import Array, Floats
+from epimigrate.kernels.screen import LANES
+from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.start import whole_start
+
+Span = tuple[int, int]
+Outcome = TypeVar("Outcome")
+
+
+class Crew(NamedTuple):
+    """Threads that share each pass over the agents. The caller is one of them."""
+
+    pool: Executor
+    threads: int
+
+
+def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
+    return np.dtype(np.uint16 if math.prod(scenario.shape) < 2**16 else np.uint32)
+
+
+class Agents(Engine):
+    """`cells` is [replication, agent]: each agent's state, group and city, packed into one number.
+
+    Agents are numbered by their first city, then group, then state, so a change to one city's starting
+    states renumbers nobody elsewhere.
+    """
+
+    def __init__(self, scenario: Scenario, replications: range, seed: int, crew: Crew | None = None) -> None:
+        start = np.zeros(scenario.shape, np.int64)
+        start[:, :: scenario.strata.bins] = whole_start(scenario)
+        super().__init__(start, replications, seed)
+        self.size = int(start.sum())
+        self._band_size = start[0].size  # one state's cells
+        numbers = np.arange(start.size, dtype=cell_type(scenario)).reshape(start.shape)
+        everyone = np.repeat(
+            np.append(numbers.T, numbers.dtype.type(start.size)), np.append(start.T, -self.size % LANES)
+        )
+        self.cells = everyone[None] if len(replications) == 1 else np.tile(everyone, (len(replications), 1))
+        self._crew = crew
+        self._spans = _split(len(everyone), crew.threads if crew else 1)
+
+    def locate(self, agents: Array | slice) -> tuple[Array, ...]:
+        """Give some agents' states, strata and cities, each as [replication, agent]."""
+        return np.unravel_index(self.cells[:, : self.size][:, agents], self.counts.shape[1:])
+
+    def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:
+        if not exact:
+            return self._draw(graph, chances, keys)
+        # The keys are inverted so that rounding shares no bits with the agents' own draws.
+        flows = round_quotas(~keys, self.cell_counts, graph.first, chances)
+        select_agents(keys, self.cells, self.cell_counts, graph.first, graph.target, flows)
+        return flows
+
+    def _draw(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64]) -> Array:
+        first, *others = self._share_out(
+            lambda span: draw_agents(keys, self.cells, span, graph.first, graph.target, chances, self._band_size)
+        )
+        return sum(others, first)
+
+    def _share_out(self, work: Callable[[Span], Outcome]) -> list[Outcome]:
+        others = [self._crew.pool.submit(work, span) for span in self._spans[1:] if self._crew]
+        return [work(self._spans[0]), *(future.result() for future in others)]
+
+
+def _split(agents: int, parts: int) -> list[Span]:
+    cuts = [min(math.ceil(agents * part / parts / BLOCK) * BLOCK, agents) for part in range(parts)]
+    return list(zip(cuts, [*cuts[1:], agents], strict=True))

@@ -1,0 +1,41 @@
+"""What every engine provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimigrate.graph import Graph
+from epimigrate.kernels.flows import apply_flows
+from epimigrate.kernels.jit import Array, Floats, Integers
+from epimigrate.kernels.random import stream_keys
+
+
+class Engine(ABC):
+    """Holds a batch of replications. `counts` is [replication, state, group, city], and is never edited."""
+
+    def __init__(self, start: Array, replications: range, seed: int) -> None:
+        self.replications: Integers = np.array(replications, np.int64)
+        self.counts: Array = np.repeat(start[None], len(replications), axis=0)
+        self._seed = seed
+
+    def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
+        """Send people along the graph's edges, and give how many took each, as [replication, edge]."""
+        flows = self._flows(graph, chances, self.keys(tick, decision), exact)
+        self.counts = apply_flows(self.cell_counts, graph.first, graph.target, flows).reshape(self.counts.shape)
+        return flows
+
+    @abstractmethod
+    def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:
+        """Decide how many take each edge. With `exact`, that is chance × count, give or take rounding."""
+
+    def trait_totals(self) -> dict[str, Floats]:
+        """Give the counts weighted by each trait that weighs agents."""
+        return {}
+
+    def keys(self, tick: int, decision: int) -> NDArray[np.uint64]:
+        return stream_keys(self._seed, self.replications, tick, decision)
+
+    @property
+    def cell_counts(self) -> Array:
+        return self.counts.reshape(len(self.counts), -1)

@@ -1,0 +1,39 @@
+"""The first tick's rates, as a table."""
+
+import numpy as np
+import pandas as pd
+
+from epimigrate.engines.base import Engine
+from epimigrate.engines.meanfield import MeanField
+from epimigrate.engines.trait_agents import TraitAgents
+from epimigrate.model import Model
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.loading import Source, load
+from epimigrate.simulation import Simulation
+
+
+def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
+    """Give the first tick's chance of taking each route: state, (group,) origin, destination and rate.
+
+    With preference traits, a rate is the mean over the group's bins, each weighted by its share of the
+    agents that seed 0 draws.
+    """
+    scenario = load(scenario)
+    bins, routes = scenario.strata.bins, scenario.routes
+    engine: Engine = (TraitAgents if bins > 1 else MeanField)(scenario, range(1), 0)
+    model = Model(scenario, rule)
+    by_stratum = model.rule.for_batch().moves(Simulation(model, engine).next_situation()).rates[0]
+    states, groups = scenario.living_states, scenario.groups or ("",)
+    weights = engine.counts.reshape(-1, bins, len(scenario.cities)).sum(axis=(0, 2)) + 1e-200
+    by_group = by_stratum.reshape(len(states), len(groups), bins, len(routes))
+    state, group, route = np.indices((len(states), len(groups), len(routes))).reshape(3, -1)
+    table = pd.DataFrame(
+        {
+            "state": np.array(states)[state],
+            "group": np.array(groups)[group],
+            "origin": np.array(scenario.cities)[routes.origin[route]],
+            "destination": np.array(scenario.cities)[routes.destination[route]],
+            "rate": np.einsum("sgbr,b->sgr", by_group, weights / weights.sum()).ravel(),
+        }
+    )
+    return table if scenario.groups else table.drop(columns="group")

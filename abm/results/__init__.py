@@ -1,0 +1,1 @@
+"""Results: recording them, storing them, and summing them up."""

@@ -1,0 +1,105 @@
+"""The result of a run, in memory or in a folder."""
+
+import functools
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from epimigrate.errors import InputError
+from epimigrate.results.folder import read_record, write_folder
+from epimigrate.results.recorder import Tables
+from epimigrate.results.summary import Summary, summarise
+from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Result:
+    """Made by `run` and `read`. A folder's tables are read when first used."""
+
+    def __init__(self, provenance: dict[str, Any], source: Tables | Path) -> None:
+        self.provenance = provenance
+        self._source = source
+
+    @functools.cached_property
+    def scenario(self) -> Scenario:
+        return load(self.provenance["scenario"])
+
+    @functools.cached_property
+    def counts(self) -> pd.DataFrame:
+        """One row for each replication, tick, city and group."""
+        return self._frame("counts")
+
+    @functools.cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """One row for each replication: its totals, its peak, and how often each bound was active."""
+        return self._frame("outcomes")
+
+    @functools.cached_property
+    def flows(self) -> pd.DataFrame:
+        """The people on each route at each tick, if the run was asked for them."""
+        return self._frame("flows")
+
+    @functools.cached_property
+    def histories(self) -> pd.DataFrame:
+        """Each change of city or state for a sample of agents, if the run was asked for them."""
+        return self._frame("histories")
+
+    def summary(self) -> Summary:
+        """Give the outcomes' means and intervals, with any warnings."""
+        return summarise(self.provenance, self.outcomes)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the curves with their bands over replications, and save the figure if given a path."""
+        from epimigrate.results.figure import draw_result, save_figure
+
+        figure = draw_result(self.provenance, self.counts)
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the tables and the provenance. A folder that holds results is refused, unless `overwrite`."""
+        tables = {name: self._table(name) for name in self._table_names()}
+        write_folder(Path(folder), self.provenance, [tables], overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _table_names(self) -> list[str]:
+        return ["counts", "outcomes", *(name for name in ("flows", "histories") if self.provenance[name])]
+
+    def _frame(self, name: str) -> pd.DataFrame:
+        frame: pd.DataFrame = self._table(name).to_pandas()
+        return frame
+
+    def _table(self, name: str) -> pa.Table:
+        if name not in self._table_names():
+            raise InputError(f"This run recorded no {name}. Repeat it with the option {name} (--{name}).")
+        if not isinstance(self._source, Path):
+            return self._source[name]
+        if read_record(self._source) != self.provenance:
+            raise InputError(f"{self._source} now holds another run. Read it again.")
+        path = self._source / f"{name}.parquet"
+        try:
+            return pq.ParquetFile(path).read()
+        except (OSError, pa.ArrowException):
+            raise InputError(f"{path} is missing or damaged. Restore it, or repeat the run.") from None
+
+
+def read(folder: str | os.PathLike[str]) -> Result:
+    """Open the results in a folder."""
+    return Result(read_record(Path(folder)), Path(folder).resolve())
+
+
+def collect(provenance: dict[str, Any], batches: Iterable[Tables]) -> Result:
+    """Join batches in memory."""
+    parts = list(batches)
+    return Result(provenance, {name: pa.concat_tables([part[name] for part in parts]) for name in parts[0]})

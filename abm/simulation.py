@@ -1,0 +1,74 @@
+"""The tick: counts → rule → moves → counts' → disease → transitions → counts."""
+
+from dataclasses import dataclass, field, replace
+
+from epimigrate.diseases.base import Transitions
+from epimigrate.engines.base import Engine
+from epimigrate.graph import Graph
+from epimigrate.kernels.jit import Array, Flags, Floats
+from epimigrate.model import Model
+from epimigrate.probabilities import check_chances
+from epimigrate.rules.base import Moves
+from epimigrate.scenarios.parameters import Parameters
+from epimigrate.schedule import Schedule
+from epimigrate.situation import Situation
+
+
+@dataclass
+class Step:
+    """What happened in one tick."""
+
+    start: Situation
+    moves: Moves
+    moved: Array  # people by [replication, living state, group, route]
+    changed: dict[str, Array] = field(default_factory=dict)  # by arrow's name: [replication, group, city]
+    bounds: dict[str, Flags] = field(default_factory=dict)  # where each was active: [replication, city]
+
+
+class Simulation:
+    """A batch of replications, advanced together one tick at a time."""
+
+    def __init__(self, model: Model, engine: Engine) -> None:
+        self.model, self.engine, self.tick = model, engine, 0
+        self._rule, self._stages = model.rule.for_batch(), model.disease.stages()
+        self._schedule = Schedule(model.scenario, model.policies)
+        self.now = self._observe(model.scenario.parameters)
+
+    def step(self) -> Step:
+        start = self.next_situation()
+        moves = self._rule.moves(start)
+        step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
+        step.bounds.update(moves.bounds)
+        for decision, stage in enumerate(self._stages, start=1):
+            if transitions := stage(start, self.now):
+                self._change_health(transitions, decision, step)
+        self.tick += 1
+        self.now = self._observe(start.parameters)
+        return step
+
+    def next_situation(self) -> Situation:
+        """Put the coming tick's interventions in force."""
+        if self.model.policies:
+            self.now = replace(self.now, parameters=self._schedule.next_parameters(self.now))
+        return self.now
+
+    def report(self, step: Step | None) -> dict[str, Floats]:
+        """Give the disease's and the rule's columns after `step`, or at tick 0."""
+        return self.model.disease.report(self.now) | self._rule.report(self.now, step.moves if step else None)
+
+    def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
+        graph = self.model.health_graph(transitions.arrows)
+        people = self._flow(graph, transitions.chances, decision, transitions.exact)
+        for index, arrow in enumerate(transitions.arrows):
+            step.changed[arrow.name] = step.changed.get(arrow.name, 0) + people[:, index]
+        step.bounds.update(transitions.bounds)
+
+    def _flow(self, graph: Graph, chances: Floats, decision: int, exact: bool) -> Array:
+        by_edge = check_chances(self.model.scenario, graph, chances, self.now)
+        flows = self.engine.advance(graph, by_edge, self.tick + 1, decision, exact)
+        self.now = self._observe(self.now.parameters)
+        return graph.by_layout(flows)
+
+    def _observe(self, parameters: Parameters) -> Situation:
+        engine = self.engine
+        return Situation(self.tick, engine.replications, engine.counts, parameters, engine.trait_totals())

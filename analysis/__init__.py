@@ -1,0 +1,1 @@
+"""Studies built on runs: validation, reproduction of papers, experiments, estimation and reports."""

@@ -1,0 +1,65 @@
+"""The `epimigrate` command. Exit status is 0 for success, 1 for a failed solver or check, 2 for bad input."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from epimigrate import __version__
+from epimigrate.cli import commands
+from epimigrate.errors import InputError, SolverError
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"epimigrate {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate epidemics in which people choose where to go."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+class _CompileNotice(logging.Handler):
+    """Explains the first run's pause, once."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print("Compiling kernels for this machine. Later runs reuse them.", file=sys.stderr)
+        logging.getLogger(record.name).removeHandler(self)
+
+
+def main() -> None:
+    compiling = logging.getLogger("epimigrate.compiling")
+    compiling.setLevel(logging.INFO)
+    compiling.addHandler(_CompileNotice())
+    try:
+        build_app()(prog_name="epimigrate")
+    except InputError as error:
+        _fail(str(error), 2)
+    except SolverError as error:
+        _fail(str(error), 1)
+    except MemoryError:
+        _fail("Out of memory. Use --engine counts, lower scale or --threads, or stream to --out.", 2)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,85 @@
+"""Exact binomial draws from the counter-based generator.
+
+Small means use inversion. Large ones use the BTRS method of "The generation of binomial random
+variates" (Hörmann, 1993). Both map nearby probabilities to nearby draws, so paired runs stay close.
+"""
+
+import math
+
+import numpy as np
+
+from epimigrate.kernels.jit import leaf
+from epimigrate.kernels.random import uniform
+
+_COUNTER_BITS = np.uint64(16)  # each draw owns 65,536 counters, for its rejected attempts
+_HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
+
+
+@leaf
+def binomial(key: np.uint64, slot: int, trials: int, chance: float) -> int:
+    """Give the draw numbered `slot` in the key's stream."""
+    if trials == 0 or chance <= 0.0:
+        return 0
+    if chance >= 1.0:
+        return trials
+    counter = np.uint64(slot) << _COUNTER_BITS
+    rarer = min(chance, 1.0 - chance)
+    if trials * rarer < 10.0:
+        drawn = _by_inversion(uniform(key, counter), trials, rarer)
+    else:
+        drawn = _by_rejection(key, counter, float(trials), rarer)
+    return drawn if chance <= 0.5 else trials - drawn
+
+
+@leaf
+def _by_inversion(draw: float, trials: int, chance: float) -> int:
+    if draw < 1.0 - trials * chance:  # a cheap lower bound on the chance of none
+        return 0
+    odds = chance / (1.0 - chance)
+    mass = math.exp(trials * math.log1p(-chance))
+    drawn = 0
+    while draw >= mass and drawn < trials and (mass > 1e-18 or drawn < 10):
+        draw -= mass
+        drawn += 1
+        mass *= odds * (trials - drawn + 1) / drawn
+    return drawn
+
+
+@leaf
+def _by_rejection(key: np.uint64, counter: np.uint64, n: float, p: float) -> int:
+    spread = math.sqrt(n * p * (1.0 - p))
+    b = 1.15 + 2.53 * spread
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    while True:
+        u = uniform(key, counter) - 0.5
+        v = uniform(key, counter + np.uint64(1))
+        counter += np.uint64(2)
+        margin = 0.5 - abs(u)
+        k = np.floor((2.0 * a / margin + b) * u + n * p + 0.5)
+        if margin >= 0.07 and v * b <= 0.92 * b - 4.2:
+            return int(k)
+        if 0.0 <= k <= n:
+            height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
+            if math.log(height) <= _log_mass_over_mode(n, p, k):
+                return int(k)
+
+
+@leaf
+def _log_mass_over_mode(n: float, p: float, k: float) -> float:
+    """Arranged around log1p, because a difference of log-factorials loses every digit at large n."""
+    mode = float(np.floor((n + 1.0) * p))
+    return (
+        (mode + 0.5) * math.log1p((mode - k) / (k + 1.0))
+        + (n - mode + 0.5) * math.log1p((k - mode) / (n - k + 1.0))
+        + (k - mode) * math.log(p * (n - k + 1.0) / ((1.0 - p) * (k + 1.0)))
+        + (_stirling_error(mode) + _stirling_error(n - mode))
+        - (_stirling_error(k) + _stirling_error(n - k))
+    )
+
+
+@leaf
+def _stirling_error(k: float) -> float:
+    if k < 16.0:
+        return math.lgamma(k + 1.0) - (k + 0.5) * math.log(k + 1.0) + k + 1.0 - _HALF_LOG_TWO_PI
+    x = 1.0 / (k + 1.0)
+    return x * (1 / 12 - x * x * (1 / 360 - x * x * (1 / 1260 - x * x / 1680)))

@@ -1,0 +1,93 @@
+"""The table that turns an agent's cell and draw into an outcome.
+
+A cell's outcomes are its edges and then staying, so edge e of cell c is outcome e + c. The search
+starts from a guide, which makes it as quick as an alias table. Unlike an alias table, it changes few
+agents' outcomes when the chances change a little, which keeps paired runs together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epimigrate.kernels.jit import Floats, Indices, Integers, kernel, leaf
+from epimigrate.kernels.screen import BANDS
+
+_SLOTS_PER_OUTCOME = 2
+
+
+class Outcomes(NamedTuple):
+    running: Floats  # by outcome: the sum of its cell's chances so far
+    arrival: Indices  # by outcome: the cell that it leads to
+    tally: Integers  # by outcome: the agents who took it
+    guide: Indices  # by slot: the first outcome that a draw in the slot can take
+    slots: Indices  # by cell: its first slot
+    stretch: Floats  # by cell: slots per unit of draw
+    limits: Integers  # by band of cells: leading bytes below this may leave
+
+
+@kernel
+def new_outcomes(first: Indices, target: Indices) -> Outcomes:
+    """Lay out a graph's table, with the padding's cell last."""
+    cells, size = len(first), len(target) + len(first)
+    running, arrival, slots = np.empty(size), np.empty(size, np.uint32), np.zeros(cells + 1, np.uint32)
+    guide = np.empty(_SLOTS_PER_OUTCOME * size, np.uint32)
+    for cell in range(cells):
+        stop = first[min(cell + 1, cells - 1)]
+        for edge in range(first[cell], stop):
+            arrival[edge + np.uint64(cell)] = target[edge]
+        running[stop + cell], arrival[stop + cell] = math.inf, cell
+        slots[cell + 1] = _SLOTS_PER_OUTCOME * (stop + cell + 1)
+    guide[slots[cells - 1]] = size - 1
+    return Outcomes(
+        running, arrival, np.zeros(size, np.int64), guide, slots, np.zeros(cells), np.zeros(BANDS, np.int64)
+    )
+
+
+@leaf
+def fill_outcomes(outcomes: Outcomes, first: Indices, chance: Floats, band_size: int) -> None:
+    """Enter one replication's chances."""
+    running, _, _, guide, slots, stretch, limits = outcomes
+    for band in range(BANDS):
+        limits[band] = 0
+    for cell in range(len(first) - 1):
+        shift, total = np.uint64(cell), 0.0
+        for edge in range(first[cell], first[cell + 1]):
+            total += chance[edge]
+            running[edge + shift] = total
+        band = min(cell // band_size, BANDS - 1)
+        limits[band] = max(limits[band], min(math.ceil(256.0 * total), 256))
+        # Leavers' draws spread over all slots but the last, which takes every larger draw.
+        slot = base = np.int64(slots[cell])
+        stretch[cell] = (slots[cell + 1] - base - 1.5) / max(total, 1e-200)
+        for edge in range(first[cell], first[cell + 1]):
+            while total > 0.0 and slot <= base + int(running[edge + shift] * stretch[cell]):
+                guide[np.uint64(slot)] = edge + shift
+                slot += 1
+        for rest in range(slot, slots[cell + 1]):
+            guide[rest] = first[cell + 1] + shift
+
+
+@leaf
+def find_outcomes(outcomes: Outcomes, origins: Indices, draws: Floats, taken: Indices) -> None:
+    running, _, _, guide, slots, stretch, _ = outcomes
+    for index in range(len(origins)):
+        cell, draw = np.uint64(origins[index]), draws[index]
+        slot = np.int64(slots[cell]) + int(min(draw * stretch[cell], 1e18))
+        taken[index] = min(slot, np.int64(slots[cell + np.uint64(1)]) - 1)
+    for index in range(len(origins)):
+        taken[index] = guide[taken[index]]
+    for index in range(len(origins)):
+        outcome, draw = np.uint64(taken[index]), draws[index]
+        outcome += np.uint64(draw >= running[outcome])  # the likely step, taken without a branch
+        while draw >= running[outcome]:
+            outcome += np.uint64(1)
+        taken[index] = outcome
+
+
+@leaf
+def count_by_edge(tally: Integers, first: Indices, flows: Integers) -> None:
+    """Empty the edges' tallies into `flows`."""
+    for cell in range(len(first) - 1):
+        for edge in range(first[cell], first[cell + 1]):
+            flows[edge], tally[edge + np.uint64(cell)] = tally[edge + np.uint64(cell)], 0

@@ -1,0 +1,154 @@
+"""The checks that span several parts of a scenario."""
+
+from collections import Counter
+
+import numpy as np
+
+from epimigrate.scenarios.distributions import mixing_matrix
+from epimigrate.scenarios.errors import InputError, listing, suggest
+from epimigrate.scenarios.interventions import Policy, find_policies, parameters_under
+from epimigrate.scenarios.keys.groups import group_shares
+from epimigrate.scenarios.keys.migration import RULES
+from epimigrate.scenarios.keys.spec import DISEASES
+from epimigrate.scenarios.keys.traits import HEALTH_TRAITS, PREFERENCE_TRAITS
+from epimigrate.scenarios.limits import MOST_PEOPLE, MOST_ROUTES
+from epimigrate.scenarios.parameters import Parameters
+from epimigrate.scenarios.scenario import Scenario
+
+
+def check(scenario: Scenario) -> list[str]:
+    """Refuse a scenario that cannot run. Give notes on what is allowed but may be a slip."""
+    _check_rule(scenario)
+    _check_size(scenario)
+    _check_groups(scenario)
+    _check_traits(scenario)
+    _check_natural_rates(scenario)
+    _check_preferences(scenario.parameters)
+    _check_beds(scenario, scenario.parameters)
+    return _check_interventions(scenario)
+
+
+def _check_rule(scenario: Scenario) -> None:
+    spec = scenario.spec
+    rule, needs = spec.migration.rule, RULES[spec.migration.rule]
+    if needs.diseases and spec.disease.kind not in needs.diseases:
+        pairs = "; ".join(f"{name} with {listing(other.diseases or DISEASES)}" for name, other in RULES.items())
+        raise InputError(
+            f"migration.rule: '{rule}' does not work with disease '{spec.disease.kind}'. These pairs work: {pairs}."
+        )
+    for dotted in needs.keys:
+        section, key = dotted.split(".")
+        in_every_group = spec.groups and all(getattr(group, key, None) is not None for group in spec.groups)
+        nowhere_to_go = len(spec.cities) == 1 and key == needs.routes_from
+        if getattr(getattr(spec, section), key, None) is None and not in_every_group and not nowhere_to_go:
+            raise InputError(f"{dotted}: missing, and rule '{rule}' needs it. Add it under [{section}].")
+    for state in spec.migration.travellers or ():
+        if state not in scenario.living_states:
+            cure = suggest(state, scenario.living_states)
+            raise InputError(f"migration.travellers: '{state}' is not a state that can move. {cure}")
+
+
+def _check_size(scenario: Scenario) -> None:
+    if scenario.population > MOST_PEOPLE:
+        raise InputError(
+            f"scale: the cities hold {scenario.population:.3g} people, past the limit of {MOST_PEOPLE:.0e}. Lower it."
+        )
+    if len(scenario.routes) * len(scenario.strata) > MOST_ROUTES:
+        raise InputError(
+            f"groups: {len(scenario.strata)} groups on each of {len(scenario.routes):,} routes are past the limit "
+            f"of {MOST_ROUTES:,} in all. Merge some groups, or drop some routes."
+        )
+
+
+def _check_groups(scenario: Scenario) -> None:
+    spec = scenario.spec
+    for name, times in Counter(scenario.groups).items():
+        if times > 1:
+            raise InputError(f"groups: duplicate name '{name}'. Give each group its own name.")
+    group_shares(spec.groups, scenario.cities)
+    for key in sorted(set(HEALTH_TRAITS) - set(spec.disease.multipliers)):
+        users = [f"groups.{group.name}" for group in spec.groups if getattr(group, key) != 1.0]
+        for user in [*users, *(["traits"] if key in spec.traits.names else [])]:
+            raise InputError(f"{user}.{key}: disease '{spec.disease.kind}' has no use for it. Remove it.")
+
+
+def _check_traits(scenario: Scenario) -> None:
+    traits, rule = scenario.spec.traits, scenario.spec.migration.rule
+    if not traits.names:
+        return
+    mixing_matrix(traits)
+    for trait in traits.names:
+        if not scenario.bounded:
+            raise InputError(f'traits.{trait}: traits need agents, and so equations = "bounded". Set that.')
+        if trait in PREFERENCE_TRAITS and RULES[rule].routes_from != "natural_rate":
+            raise InputError(f"traits.{trait}: rule '{rule}' has no use for it. Remove it.")
+    if not (scenario.strata.factor("fee_factor") > 0).all():
+        raise InputError("traits.fee_factor: some agents would pay no fee. Keep its values above 0.")
+    for key, names in (("city", scenario.cities), ("group", scenario.groups)):
+        for name in sorted(set(getattr(traits.agents, key, None) or ()) - set(names)):
+            raise InputError(f"traits.agents: unknown {key} '{name}'. {suggest(name, names)}")
+
+
+def _check_natural_rates(scenario: Scenario) -> None:
+    if "natural_rate" not in scenario.parameters:
+        return
+    totals, limit = (
+        scenario.routes.sum_by_origin(scenario.parameters["natural_rate"]),
+        scenario.spec.migration.max_rate,
+    )
+    worst = np.unravel_index(totals.argmax(), totals.shape)
+    if totals[worst] > limit * (1 + 1e-9):
+        mobile = " for its most mobile people" if len(scenario.strata) > 1 else ""
+        raise InputError(
+            f"migration.natural_rate: the rates out of '{scenario.cities[worst[-1]]}' sum to {totals[worst]:.6g}"
+            f"{mobile}, past max_rate = {limit:g}. Each is a chance per route and tick, so lower them; "
+            "if a table counts people, give it people_per_ticks."
+        )
+
+
+def _check_preferences(parameters: Parameters) -> None:
+    if parameters.keys() >= {"death_utility", "infected_utility"} and np.any(
+        parameters["death_utility"] > parameters["infected_utility"]
+    ):
+        raise InputError(
+            "preferences.death_utility: it is above infected_utility, so the sick would seek out crowded hospitals "
+            "and the equilibrium need not be unique. Lower it."
+        )
+
+
+def _check_beds(scenario: Scenario, parameters: Parameters) -> None:
+    unstated = np.array([city.beds is None for city in scenario.spec.cities])
+    for key in scenario.spec.disease.needing_beds:
+        for city in np.flatnonzero(unstated & parameters[key].any(axis=(0, 1)))[:1]:
+            raise InputError(
+                f"cities.{scenario.cities[city]}.beds: missing, and disease.{key} needs it. "
+                "Give the city its beds, or set the crowding terms to 0."
+            )
+
+
+def _check_interventions(scenario: Scenario) -> list[str]:
+    policies = find_policies(scenario)
+    everywhere = np.ones((1, len(scenario.cities)), bool)
+    for policy in policies:
+        _check_trigger(scenario, policy)
+    turns = {max(policy.given.start, 1) for policy in policies} | {(policy.given.end or 0) + 1 for policy in policies}
+    for tick in sorted(turns):
+        active = [(policy, everywhere) for policy in policies if policy.given.covers(tick)]
+        _check_beds(scenario, parameters_under(scenario, active))
+    return [
+        f"{policy.key} starts at tick {policy.given.start}, after the last tick."
+        for policy in policies
+        if policy.given.start > scenario.ticks
+    ]
+
+
+def _check_trigger(scenario: Scenario, policy: Policy) -> None:
+    if (trigger := policy.given.trigger) is None:
+        return
+    policy.mask("trigger.watch", trigger.watch, scenario.cities)
+    has_hospitals = scenario.parameters.keys() >= {"beds", "hospital_share"}
+    if trigger.measure == "hospital_load" and not has_hospitals:
+        raise InputError(f"{policy.key}.trigger.measure: the scenario has no hospitals. Give the cities beds.")
+    if trigger.measure not in (measures := ("hospital_load", *scenario.states)):
+        cure = suggest(trigger.measure, measures)
+        raise InputError(f"{policy.key}.trigger.measure: unknown measure '{trigger.measure}'. {cure}")

@@ -1,0 +1,81 @@
+"""The keys of `[[groups]]`, and each group's share of each city."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo
+
+from epimigrate.scenarios.errors import InputError, suggest
+from epimigrate.scenarios.keys.pairs import Surroundings
+from epimigrate.scenarios.keys.preferences import Preferences
+from epimigrate.scenarios.section import Name, NonNegative, Positive, Probability, validated
+
+_SUM_TOLERANCE = 1e-6
+
+
+def _check_share(given: Any) -> Any:
+    return TypeAdapter(dict[Name, Probability] if isinstance(given, Mapping) else Probability).validate_python(given)
+
+
+def _read_share_table(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, Mapping) or isinstance(given.get("file", 0), int | float):
+        return given
+    from epimigrate.scenarios.tables import TableSource, read_table
+
+    assert isinstance(info.context, Surroundings)
+    key, wanted = f"groups.{info.data.get('name')}.share", ["name", "share"]
+    source = validated(TableSource, given, key)
+    table = read_table(source, base=info.context.base, key=key, text=["name"], numbers=["share"], required=wanted)
+    info.context.notes.extend(table.notes)
+    shares: dict[str, float] = {}
+    for name, share, line in zip(table.text["name"], table.numbers["share"].tolist(), table.lines, strict=True):
+        if name in shares:
+            raise InputError(f"{key}: {table.label}, line {line}: duplicate city '{name}'. Keep one row for it.")
+        shares[name] = share
+    return shares
+
+
+class Group(Preferences):
+    """Preferences and `dispersion` replace the scenario's. The other numbers multiply its values."""
+
+    name: Name
+    share: Annotated[Any, PlainValidator(_check_share), BeforeValidator(_read_share_table)] = None
+    susceptibility: NonNegative = 1.0
+    infectiousness: NonNegative = 1.0
+    frailty: NonNegative = 1.0
+    bed_need: NonNegative = 1.0
+    mobility: NonNegative = 1.0
+    fee_factor: Positive = 1.0
+    dispersion: Positive | None = None
+
+
+def group_shares(groups: Sequence[Group], cities: Sequence[str]) -> NDArray[np.float64]:
+    """Give shares as [group, city]. One group may leave its share out, and takes the rest."""
+    if not groups:
+        return np.ones((1, len(cities)))
+    shares = np.array([_shares_by_city(group, cities) for group in groups])
+    rest = [index for index, group in enumerate(groups) if group.share is None]
+    if len(rest) > 1:
+        raise InputError(f"groups.{groups[rest[1]].name}.share: missing. Only one group may leave it out.")
+    if rest:
+        shares[rest[0]] = np.maximum(1.0 - shares.sum(axis=0), 0.0)
+    totals = shares.sum(axis=0)
+    for city in np.flatnonzero(abs(totals - 1.0) > _SUM_TOLERANCE).tolist():
+        raise InputError(
+            f"groups: the shares sum to {totals[city]:.8g} in '{cities[city]}'. "
+            "Make them sum to 1, or leave one out to give that group the rest."
+        )
+    return np.asarray(shares / totals)
+
+
+def _shares_by_city(group: Group, cities: Sequence[str]) -> list[float]:
+    if not isinstance(group.share, dict):
+        return [group.share or 0.0] * len(cities)
+    for name in sorted(group.share.keys() - cities):
+        raise InputError(f"groups.{group.name}.share: unknown city '{name}'. {suggest(name, cities)}")
+    for name in cities:
+        if name not in group.share:
+            raise InputError(f"groups.{group.name}.share: there is none for '{name}'. Give one for every city.")
+    return [group.share[name] for name in cities]

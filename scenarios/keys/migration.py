@@ -1,0 +1,48 @@
+"""The keys of `[migration]`, and what each rule needs.
+
+The table holds every rule's keys at once, so that `--set migration.rule=…` can switch between them.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
+from epimigrate.scenarios.section import Names, Positive, Probability, Section
+
+
+@dataclass(frozen=True)
+class RuleNeeds:
+    diseases: tuple[str, ...] | None  # None for all
+    keys: tuple[str, ...]  # the dotted keys that must be given
+    routes_from: str = "natural_rate"  # the pairs for which this key is above zero are the routes
+
+
+_TASTES = ("preferences.health_weight", "preferences.infected_utility", "preferences.death_utility")
+
+RULES = {
+    "natural": RuleNeeds(None, ("migration.natural_rate",)),
+    "laissez-faire": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
+    "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
+}
+
+ROUTE_KEYS = ("natural_rate", "fee")
+ORIGIN_KEYS = ("max_rate", "dispersion")
+
+
+def _known_rule(name: str) -> str:
+    if name not in RULES:
+        raise ValueError(f"unknown rule '{name:.60}'. {suggest(name, RULES)}")
+    return name
+
+
+class Migration(Section):
+    rule: Annotated[str, AfterValidator(_known_rule)] = "natural"
+    natural_rate: Annotated[PairValue | None, pair_reader("migration.natural_rate", of_people=True), PAIR_WRITER] = None
+    max_rate: Probability = 1.0
+    travellers: Names | None = None
+    fee: Annotated[PairValue | None, pair_reader("migration.fee", positive=True), PAIR_WRITER] = None
+    fee_scaling: Literal["constant", "proportional"] = "constant"
+    dispersion: Positive | None = None

@@ -1,0 +1,173 @@
+"""A value for pairs of cities: one number, an n × n array, a list of pairs, or a table in a file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+
+from epimigrate.scenarios.errors import InputError, suggest
+from epimigrate.scenarios.section import Name, NonNegative, Positive, Section, validated
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """What the schema needs to resolve names and files, and where it leaves notes for the user."""
+
+    cities: tuple[str, ...]
+    base: Path
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class PairTable:
+    """Values for the listed pairs, sorted by origin and then destination."""
+
+    cities: tuple[str, ...]
+    origin: NDArray[np.int64]
+    destination: NDArray[np.int64]
+    value: NDArray[np.float64]
+    default: float | None = None
+    people_per_ticks: float | None = None
+
+    def at(self, origin: NDArray[Any], destination: NDArray[Any]) -> NDArray[np.float64]:
+        """Look up pairs. One that is not listed gives the default, or else NaN."""
+        size = len(self.cities)
+        listed = np.append(self.origin * size + self.destination, size * size)
+        wanted = origin.astype(np.int64) * size + destination
+        nearest = np.searchsorted(listed, wanted)
+        missing = math.nan if self.default is None else self.default
+        return np.where(listed[nearest] == wanted, np.append(self.value, missing)[nearest], missing)
+
+    def written_out(self) -> dict[str, Any]:
+        options = {"default": self.default, "people_per_ticks": self.people_per_ticks}
+        return {
+            "origin": [self.cities[index] for index in self.origin.tolist()],
+            "destination": [self.cities[index] for index in self.destination.tolist()],
+            "value": self.value.tolist(),
+            **{key: value for key, value in options.items() if value is not None},
+        }
+
+
+PairValue = float | PairTable
+_Columns = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
+
+
+class _Options(Section):
+    default: NonNegative | None = None
+    people_per_ticks: Positive | None = None
+
+
+class _Lists(_Options):
+    origin: list[Name]
+    destination: list[Name]
+    value: list[NonNegative]
+
+
+class _Pair(Section):
+    origin: Name
+    destination: Name
+    value: NonNegative
+
+
+def pair_reader(key: str, *, positive: bool = False, of_people: bool = False) -> PlainValidator:
+    """Annotate a field that holds a PairValue. With `of_people`, it may take `people_per_ticks`."""
+
+    def read(given: Any, info: ValidationInfo) -> PairValue | None:
+        if given is None:
+            return None
+        assert isinstance(info.context, Surroundings)
+        value = _resolve(given, key, info.context)
+        if isinstance(value, PairTable) and value.people_per_ticks and not of_people:
+            raise InputError(f"{key}.people_per_ticks: only natural_rate can count people. Remove it.")
+        _check_range(value, key, positive)
+        return value
+
+    return PlainValidator(read)
+
+
+PAIR_WRITER = PlainSerializer(lambda value: value.written_out() if isinstance(value, PairTable) else value)
+
+
+def _resolve(given: Any, key: str, around: Surroundings) -> PairValue:
+    if type(given) in (int, float):
+        return float(min(max(given, -1e300), 1e300)) if isinstance(given, int) else given
+    options = _Options()
+    if isinstance(given, Mapping):
+        options = validated(_Options, {name: given[name] for name in _Options.model_fields if name in given}, key)
+        is_inline = "file" not in given and not given.keys().isdisjoint(_Pair.model_fields)
+        columns = _from_lists(given, key, around) if is_inline else _from_file(given, key, around)
+    elif isinstance(given, list) and all(isinstance(entry, Mapping) for entry in given):
+        pairs = [validated(_Pair, entry, f"{key}.{index}") for index, entry in enumerate(given)]
+        lists = {name: [getattr(pair, name) for pair in pairs] for name in _Pair.model_fields}
+        columns = _from_lists(lists, key, around)
+    elif isinstance(given, list):
+        columns = _from_matrix(given, key, len(around.cities))
+    elif hasattr(given, "columns"):
+        columns = _from_file({"file": given}, key, around)
+    else:
+        raise InputError(f"{key}: must be a number, an array of rows or a table with a file, not {given!r:.60}.")
+    origin, destination, value = columns
+    order = np.lexsort((destination, origin))
+    order = order[origin[order] != destination[order]]
+    return PairTable(around.cities, origin[order], destination[order], value[order], **options.model_dump())
+
+
+def _from_file(given: Mapping[str, Any], key: str, around: Surroundings) -> _Columns:
+    from epimigrate.scenarios.tables import TableSource, read_pairs
+
+    for name in given.keys() - (known := [*TableSource.model_fields, *_Options.model_fields]):
+        raise InputError(f"{key}.{name}: unknown key. {suggest(name, known)}")
+    source = validated(TableSource, {name: given[name] for name in given.keys() - _Options.model_fields}, key)
+    pairs = read_pairs(source, around.cities, base=around.base, key=key)
+    around.notes.extend(pairs.notes)
+    return pairs.origin, pairs.destination, pairs.value
+
+
+def _from_lists(given: Mapping[str, Any], key: str, around: Surroundings) -> _Columns:
+    lists = validated(_Lists, given, key)
+    if not len(lists.origin) == len(lists.destination) == len(lists.value):
+        raise InputError(f"{key}: origin, destination and value differ in length. Give one of each per pair.")
+    index = {name: number for number, name in enumerate(around.cities)}
+    for name in (*lists.origin, *lists.destination):
+        if name not in index:
+            raise InputError(f"{key}: unknown city '{name}'. {suggest(name, around.cities)}")
+    seen = set()
+    for pair in zip(lists.origin, lists.destination, strict=True):
+        if pair in seen:
+            raise InputError(f"{key}: the pair '{pair[0]}' to '{pair[1]}' is given twice. Keep one.")
+        seen.add(pair)
+    origin = np.array([index[name] for name in lists.origin], np.int64)
+    return (
+        origin,
+        np.array([index[name] for name in lists.destination], np.int64),
+        np.array(lists.value, float),
+    )
+
+
+def _from_matrix(rows: list[Any], key: str, size: int) -> _Columns:
+    if len(rows) != size or any(not isinstance(row, list) or len(row) != size for row in rows):
+        raise InputError(f"{key}: the array must have {size} rows of {size} numbers, a row for each origin.")
+    for origin, row in enumerate(rows):
+        for entry in row:
+            if type(entry) is not float and not (type(entry) is int and abs(entry) < 1e300):
+                raise InputError(f"{key}: row {origin + 1} holds {entry!r:.60}. Give numbers only.")
+    origins, destinations = np.divmod(np.arange(size * size), size)
+    return origins, destinations, np.array(rows, float).ravel()
+
+
+def _check_range(value: PairValue, key: str, positive: bool) -> None:
+    """A table may hold zeros for pairs that are not routes; the routes' own values are checked later."""
+    numbers = value.value if isinstance(value, PairTable) else np.array([value])
+    wrong = np.flatnonzero(~((numbers >= 0) & (numbers <= 1e100)))
+    if len(wrong) or (positive and value == 0):
+        index = wrong[0] if len(wrong) else 0
+        pair = ""
+        if isinstance(value, PairTable):
+            pair = f" from '{value.cities[value.origin[index]]}' to '{value.cities[value.destination[index]]}'"
+        wanted = "above 0" if positive else "of 0 or more"
+        raise InputError(f"{key}: must be a finite number {wanted}, not {numbers[index]:g}{pair}.")

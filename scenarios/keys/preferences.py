@@ -1,0 +1,18 @@
+"""The keys of `[preferences]`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from epimigrate.scenarios.section import NonNegative, Number, Section
+
+StateUtility = Annotated[Number, Field(le=1)]  # being well is worth 1
+
+
+class Preferences(Section):
+    """Every key may also be set by a group."""
+
+    endowment: NonNegative | None = None
+    health_weight: NonNegative | None = None
+    infected_utility: StateUtility | None = None
+    death_utility: StateUtility | None = None
