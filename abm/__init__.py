@@ -8,25 +8,53 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epimigrate.analysis.reproduction.papers import reproduce
+    from epimigrate.diseases.base import Disease, Transitions
     from epimigrate.errors import InputError, SolverError
     from epimigrate.first_rates import rates
+    from epimigrate.graph import Arrow
     from epimigrate.results.result import Result, read
+    from epimigrate.rules.base import Moves, Rule
     from epimigrate.runner import run
     from epimigrate.scenarios.loading import load
     from epimigrate.scenarios.scenario import Scenario
+    from epimigrate.situation import Situation
 
 __version__ = "0.1.0"
 
-__all__ = ["InputError", "Result", "Scenario", "SolverError", "load", "rates", "read", "run"]
+__all__ = [
+    "Arrow",
+    "Disease",
+    "InputError",
+    "Moves",
+    "Result",
+    "Rule",
+    "Scenario",
+    "Situation",
+    "SolverError",
+    "Transitions",
+    "load",
+    "rates",
+    "read",
+    "reproduce",
+    "run",
+]
 
 _MODULES = {
+    "Arrow": "graph",
+    "Disease": "diseases.base",
     "InputError": "errors",
+    "Moves": "rules.base",
     "Result": "results.result",
+    "Rule": "rules.base",
     "Scenario": "scenarios.scenario",
+    "Situation": "situation",
     "SolverError": "errors",
+    "Transitions": "diseases.base",
     "load": "scenarios.loading",
     "rates": "first_rates",
     "read": "results.result",
+    "reproduce": "analysis.reproduction.papers",
     "run": "runner",
 }
 

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
-from epimigrate.engines.agents import Crew
 from epimigrate.engines.choose import new_engine
+from epimigrate.engines.crew import Crew
 from epimigrate.job import Job
 from epimigrate.model import Model
 from epimigrate.plan import Plan
@@ -18,8 +18,8 @@ TickListener = Callable[[int], None]  # told how many replications have just fin
 
 
 def run_batch(job: Job, model: Model, replications: range, threads: int, on_tick: TickListener) -> Tables:
-    with ThreadPoolExecutor(threads) as pool:
-        engine = new_engine(job.engine, job.scenario, replications, job.seed, Crew(pool, threads))
+    with Crew(threads) as crew:
+        engine = new_engine(job.engine, job.scenario, replications, job.seed, crew)
         simulation = Simulation(model, engine)
         recorder = Recorder(job, simulation)
         for _ in range(job.scenario.ticks):

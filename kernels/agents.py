@@ -23,8 +23,10 @@ from epimigrate.kernels.jit import Array, Floats, Indices, Integers, kernel, lea
 from epimigrate.kernels.outcomes import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
 from epimigrate.kernels.random import agent_draw, bits, refine
 from epimigrate.kernels.screen import LANES, SET_BITS, append_hits, hit_mask
+from epimigrate.kernels.sharing import fetch_add
 
 BLOCK = 4096
+_CLAIM = 16 * BLOCK
 
 
 class Scratch(NamedTuple):
@@ -34,7 +36,7 @@ class Scratch(NamedTuple):
     masks: Array  # the hits, 64 to a word
     hits: Array  # each hit's place in the block
     origins: Indices  # each hit's cell
-    draws: Floats  # each hit's draw
+    draws: Integers  # each hit's draw
     taken: Indices  # each hit's outcome
 
 
@@ -42,7 +44,13 @@ class Scratch(NamedTuple):
 def new_scratch() -> Scratch:
     words, masks = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK // LANES, np.uint64)
     origins, taken = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.uint32)
-    return Scratch(words, masks, np.empty(BLOCK + LANES, np.uint16), origins, np.empty(BLOCK), taken)
+    return Scratch(words, masks, np.empty(BLOCK + LANES, np.uint16), origins, np.empty(BLOCK, np.int64), taken)
+
+
+@leaf
+def next_block(claimed: Integers, row: int, start: int) -> int:
+    """Give the block after the one at `start`, claiming more agents when this thread's run out."""
+    return start + BLOCK if (start + BLOCK) % _CLAIM else int(fetch_add(claimed, row, _CLAIM))
 
 
 @leaf
@@ -67,14 +75,13 @@ def screen_block(block: Array, leading: Array, band_size: int, limits: Integers,
 
 @leaf
 def complete_draws(
-    key: np.uint64, start: int, block: Array, leading: Array, hits: Array, origins: Indices, draws: Floats
+    key: np.uint64, start: int, block: Array, leading: Array, hits: Array, origins: Indices, draws: Integers
 ) -> None:
-    gathered = draws.view(np.uint64)
     for index in range(len(hits)):
         origins[index] = block[hits[index]]
-        gathered[index] = leading[hits[index]]
+        draws[index] = leading[hits[index]]
     for index in range(len(hits)):  # free of look-ups, so it vectorises
-        draws[index] = refine(key, np.uint64(start) + hits[index], np.float64(draws[index]).view(np.uint64))
+        draws[index] = refine(key, np.uint64(start) + hits[index], np.uint64(draws[index]))
 
 
 @leaf
@@ -89,13 +96,16 @@ def move_hits(block: Array, hits: Array, taken: Indices, arrival: Indices, tally
 def draw_agents(
     keys: NDArray[np.uint64],
     cells: Array,
-    span: tuple[int, int],
+    claimed: Integers,
     first: Indices,
     target: Indices,
     chances: Floats,
     band_size: int,
 ) -> Integers:
-    """Let the agents numbered within `span` draw, in every replication, and count them by edge."""
+    """Let agents draw, and count them by edge.
+
+    `claimed` starts at zero for each replication. Threads that share it share the agents between them.
+    """
     flows = np.empty((len(cells), len(target)), np.int64)
     outcomes = new_outcomes(first, target)
     luck, masks, hits, origins, draws, taken = new_scratch()
@@ -103,13 +113,15 @@ def draw_agents(
     for row in range(len(cells)):
         if row < len(chances):
             fill_outcomes(outcomes, first, chances[row], band_size)
-        for start in range(span[0], span[1], BLOCK):
-            block = cells[row, start : min(start + BLOCK, span[1])]
+        start = next_block(claimed, row, -BLOCK)
+        while start < cells.shape[1]:
+            block = cells[row, start : start + BLOCK]
             fill_luck(keys[row], start, len(block), luck)
             found = hits[: screen_block(block, leading, band_size, outcomes.limits, masks, hits)]
             complete_draws(keys[row], start, block, leading, found, origins, draws)
             find_outcomes(outcomes, origins[: len(found)], draws, taken)
             move_hits(block, found, taken, outcomes.arrival, outcomes.tally)
+            start = next_block(claimed, row, start)
         count_by_edge(outcomes.tally, first, flows[row])
     return flows
 

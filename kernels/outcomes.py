@@ -11,18 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.kernels.jit import Floats, Indices, Integers, kernel, leaf
+from epimigrate.kernels.random import DRAWS
 from epimigrate.kernels.screen import BANDS
 
 _SLOTS_PER_OUTCOME = 2
 
 
 class Outcomes(NamedTuple):
-    running: Floats  # by outcome: the sum of its cell's chances so far
+    running: Integers  # by outcome: the sum of its cell's chances so far, in draws
     arrival: Indices  # by outcome: the cell that it leads to
     tally: Integers  # by outcome: the agents who took it
     guide: Indices  # by slot: the first outcome that a draw in the slot can take
     slots: Indices  # by cell: its first slot
-    stretch: Floats  # by cell: slots per unit of draw
+    stretch: Indices  # by cell: the slots that the whole range of draws would span
     limits: Integers  # by band of cells: leading bytes below this may leave
 
 
@@ -30,17 +31,17 @@ class Outcomes(NamedTuple):
 def new_outcomes(first: Indices, target: Indices) -> Outcomes:
     """Lay out a graph's table, with the padding's cell last."""
     cells, size = len(first), len(target) + len(first)
-    running, arrival, slots = np.empty(size), np.empty(size, np.uint32), np.zeros(cells + 1, np.uint32)
+    running, arrival, slots = np.empty(size, np.int64), np.empty(size, np.uint32), np.zeros(cells + 1, np.uint32)
     guide = np.empty(_SLOTS_PER_OUTCOME * size, np.uint32)
     for cell in range(cells):
         stop = first[min(cell + 1, cells - 1)]
         for edge in range(first[cell], stop):
             arrival[edge + np.uint64(cell)] = target[edge]
-        running[stop + cell], arrival[stop + cell] = math.inf, cell
+        running[stop + cell], arrival[stop + cell] = 2**62, cell
         slots[cell + 1] = _SLOTS_PER_OUTCOME * (stop + cell + 1)
     guide[slots[cells - 1]] = size - 1
     return Outcomes(
-        running, arrival, np.zeros(size, np.int64), guide, slots, np.zeros(cells), np.zeros(BANDS, np.int64)
+        running, arrival, np.zeros(size, np.int64), guide, slots, np.zeros(cells, np.uint32), np.zeros(BANDS, np.int64)
     )
 
 
@@ -54,14 +55,14 @@ def fill_outcomes(outcomes: Outcomes, first: Indices, chance: Floats, band_size:
         shift, total = np.uint64(cell), 0.0
         for edge in range(first[cell], first[cell + 1]):
             total += chance[edge]
-            running[edge + shift] = total
+            running[edge + shift] = math.ceil(total * DRAWS)
         band = min(cell // band_size, BANDS - 1)
         limits[band] = max(limits[band], min(math.ceil(256.0 * total), 256))
         # Leavers' draws spread over all slots but the last, which takes every larger draw.
         slot = base = np.int64(slots[cell])
-        stretch[cell] = (slots[cell + 1] - base - 1.5) / max(total, 1e-200)
+        stretch[cell] = int(min((slots[cell + 1] - base - 1.5) / max(total, 1e-200), 2.0**30))
         for edge in range(first[cell], first[cell + 1]):
-            while total > 0.0 and slot <= base + int(running[edge + shift] * stretch[cell]):
+            while total > 0.0 and slot <= base + _slot(running[edge + shift], stretch[cell]):
                 guide[np.uint64(slot)] = edge + shift
                 slot += 1
         for rest in range(slot, slots[cell + 1]):
@@ -69,11 +70,16 @@ def fill_outcomes(outcomes: Outcomes, first: Indices, chance: Floats, band_size:
 
 
 @leaf
-def find_outcomes(outcomes: Outcomes, origins: Indices, draws: Floats, taken: Indices) -> None:
+def _slot(draw: int, stretch: int) -> int:
+    return ((draw >> 21) * stretch) >> 32
+
+
+@leaf
+def find_outcomes(outcomes: Outcomes, origins: Indices, draws: Integers, taken: Indices) -> None:
     running, _, _, guide, slots, stretch, _ = outcomes
     for index in range(len(origins)):
-        cell, draw = np.uint64(origins[index]), draws[index]
-        slot = np.int64(slots[cell]) + int(min(draw * stretch[cell], 1e18))
+        cell = np.uint64(origins[index])
+        slot = np.int64(slots[cell]) + _slot(draws[index], stretch[cell])
         taken[index] = min(slot, np.int64(slots[cell + np.uint64(1)]) - 1)
     for index in range(len(origins)):
         taken[index] = guide[taken[index]]

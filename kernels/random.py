@@ -13,7 +13,7 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 _ROOT_KEY = np.uint64(0x243F6A8885A308D3)
-_UNIT = 2.0**-53
+DRAWS = 2.0**53  # the number of distinct draws
 
 
 @leaf
@@ -28,7 +28,7 @@ def bits(key: np.uint64, counter: np.uint64) -> np.uint64:
 @leaf
 def uniform(key: np.uint64, counter: np.uint64) -> float:
     """Give a draw on [0, 1) with 53 bits."""
-    return float(np.int64(bits(key, counter) >> np.uint64(11))) * _UNIT
+    return float(np.int64(bits(key, counter) >> np.uint64(11))) / DRAWS
 
 
 @kernel
@@ -42,10 +42,9 @@ def stream_keys(seed: int, replications: Integers, tick: int, decision: int) -> 
 
 
 @leaf
-def refine(key: np.uint64, agent: np.uint64, leading_byte: np.uint64) -> float:
-    """Complete an agent's draw, given its leading byte."""
-    rest = bits(key, ~agent) >> np.uint64(19)
-    return float(np.int64((leading_byte << np.uint64(45)) | rest)) * _UNIT
+def refine(key: np.uint64, agent: np.uint64, leading_byte: np.uint64) -> int:
+    """Complete an agent's draw, given its leading byte, as a whole number below DRAWS."""
+    return int(np.int64((leading_byte << np.uint64(45)) | (bits(key, ~agent) >> np.uint64(19))))
 
 
 @leaf
@@ -57,4 +56,4 @@ def agent_draw(key: np.uint64, agent: int) -> float:
     """
     number = np.uint64(agent)
     word = bits(key, number >> np.uint64(3))
-    return refine(key, number, (word >> (np.uint64(8) * (number & np.uint64(7)))) & np.uint64(255))
+    return refine(key, number, (word >> (np.uint64(8) * (number & np.uint64(7)))) & np.uint64(255)) / DRAWS

@@ -10,10 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.kernels.agents import BLOCK, complete_draws, fill_luck, move_hits, new_scratch, screen_block
+from epimigrate.kernels.agents import BLOCK, complete_draws, fill_luck, move_hits, new_scratch, next_block, screen_block
 from epimigrate.kernels.jit import Array, Floats, Indices, Integers, kernel, leaf
 from epimigrate.kernels.outcomes import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
-from epimigrate.kernels.random import bits
+from epimigrate.kernels.random import DRAWS, bits
 
 WEIGHT_UNIT = 2.0**20
 
@@ -22,7 +22,7 @@ WEIGHT_UNIT = 2.0**20
 def draw_trait_agents(
     keys: NDArray[np.uint64],
     cells: Array,
-    span: tuple[int, int],
+    claimed: Integers,
     first: Indices,
     target: Indices,
     chances: Floats,
@@ -47,8 +47,9 @@ def draw_trait_agents(
     for row in range(len(cells)):
         chance, own = chances[row % len(chances)], traits[row]
         fill_outcomes(outcomes, first, chance, band_size)
-        for start in range(span[0], span[1], BLOCK):
-            block = cells[row, start : min(start + BLOCK, span[1])]
+        start = next_block(claimed, row, -BLOCK)
+        while start < cells.shape[1]:
+            block = cells[row, start : start + BLOCK]
             fill_luck(keys[row], start, len(block), luck)
             if personal:
                 _damp(leading, damping[row, start : start + len(block)], damped)
@@ -61,6 +62,7 @@ def draw_trait_agents(
             move_hits(block, hits[:count], taken, outcomes.arrival, outcomes.tally)
             for index in range(len(weighing)):
                 _carry(block, own[weighing[index], start:], hits[:count], origins, totals[row, index])
+            start = next_block(claimed, row, start)
         count_by_edge(outcomes.tally, first, flows[row])
     return flows, totals
 
@@ -81,7 +83,7 @@ def _find_personally(
     start: int,
     hits: Array,
     origins: Indices,
-    draws: Floats,
+    draws: Integers,
     taken: Indices,
 ) -> None:
     """Count the running sums that each draw passes, with the agent's own multipliers in them."""
@@ -92,7 +94,7 @@ def _find_personally(
             own = traits[np.uint64(max(edge_trait[edge], 0)), agent]
             multiplied = 1.0 * (edge_trait[edge] >= 0)  # arithmetic, as a branch here would be mispredicted
             running += chance[edge] * (multiplied * own + (1.0 - multiplied))
-            outcome += np.uint64(draws[index] >= running)
+            outcome += np.uint64(draws[index] >= running * DRAWS)
         taken[index] = outcome
 
 

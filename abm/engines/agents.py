@@ -1,31 +1,19 @@
 """Engine `agents`: every person is an array element that makes its own draws."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epimigrate.engines.base import Engine
+from epimigrate.engines.crew import Crew
 from epimigrate.graph import Graph
-from epimigrate.kernels.agents import BLOCK, draw_agents, select_agents
+from epimigrate.kernels.agents import draw_agents, select_agents
 from epimigrate.kernels.flows import round_quotas
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.screen import LANES
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import whole_start
-
-Span = tuple[int, int]
-Outcome = TypeVar("Outcome")
-
-
-class Crew(NamedTuple):
-    """Threads that share each pass over the agents. The caller is one of them."""
-
-    pool: Executor
-    threads: int
 
 
 def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
@@ -50,8 +38,7 @@ class Agents(Engine):
             np.append(numbers.T, numbers.dtype.type(start.size)), np.append(start.T, -self.size % LANES)
         )
         self.cells = everyone[None] if len(replications) == 1 else np.tile(everyone, (len(replications), 1))
-        self._crew = crew
-        self._spans = _split(len(everyone), crew.threads if crew else 1)
+        self._crew = crew or Crew()
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
         """Give some agents' states, strata and cities, each as [replication, agent]."""
@@ -66,16 +53,8 @@ class Agents(Engine):
         return flows
 
     def _draw(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64]) -> Array:
-        first, *others = self._share_out(
-            lambda span: draw_agents(keys, self.cells, span, graph.first, graph.target, chances, self._band_size)
+        claimed = np.zeros(len(keys), np.int64)
+        first, *others = self._crew.share(
+            lambda: draw_agents(keys, self.cells, claimed, graph.first, graph.target, chances, self._band_size)
         )
         return sum(others, first)
-
-    def _share_out(self, work: Callable[[Span], Outcome]) -> list[Outcome]:
-        others = [self._crew.pool.submit(work, span) for span in self._spans[1:] if self._crew]
-        return [work(self._spans[0]), *(future.result() for future in others)]
-
-
-def _split(agents: int, parts: int) -> list[Span]:
-    cuts = [min(math.ceil(agents * part / parts / BLOCK) * BLOCK, agents) for part in range(parts)]
-    return list(zip(cuts, [*cuts[1:], agents], strict=True))

@@ -1,8 +1,9 @@
 """The engines by name, and which scenarios each can run."""
 
-from epimigrate.engines.agents import Agents, Crew
+from epimigrate.engines.agents import Agents
 from epimigrate.engines.base import Engine
 from epimigrate.engines.counts import Counts
+from epimigrate.engines.crew import Crew
 from epimigrate.engines.meanfield import MeanField
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.engines.agents import Agents, Crew
+from epimigrate.engines.agents import Agents
+from epimigrate.engines.crew import Crew
 from epimigrate.engines.trait_values import draw_traits
 from epimigrate.graph import Graph
 from epimigrate.kernels.jit import Array, Floats, Integers
@@ -51,9 +52,10 @@ class TraitAgents(Agents):
         for name, edges in graph.traits:
             edge_trait[edges] = self._names.index(name) if name in self._names else -1
         traits = (self._values, edge_trait, self._damping, self._weighing)
-        parts = self._share_out(
-            lambda span: draw_trait_agents(
-                keys, self.cells, span, graph.first, graph.target, chances, self._band_size, *traits
+        claimed = np.zeros(len(keys), np.int64)
+        parts = self._crew.share(
+            lambda: draw_trait_agents(
+                keys, self.cells, claimed, graph.first, graph.target, chances, self._band_size, *traits
             )
         )
         self._totals += sum(totals for _, totals in parts)

@@ -85,8 +85,10 @@ def describe_sample(values: np.ndarray) -> list[float]:
 def run_title(provenance: dict[str, Any]) -> str:
     scenario, custom, replications = provenance["scenario"], provenance["custom"], provenance["replications"]
     people = sum(round(city["population"] * scenario["scale"]) for city in scenario["cities"])
-    model = f"{custom.get('disease', scenario['disease']['kind'])} under {custom.get('rule', scenario['migration']['rule'])}"
-    size = f"{people:,} people, {_counted(len(scenario['cities']), 'city', 'cities')}, {_counted(scenario['ticks'], 'tick', 'ticks')}"
+    rule = custom.get("rule", scenario["migration"]["rule"])
+    model = f"{custom.get('disease', scenario['disease']['kind'])} under {rule}"
+    cities, ticks = _counted(len(scenario["cities"]), "city", "cities"), _counted(scenario["ticks"], "tick", "ticks")
+    size = f"{people:,} people, {cities}, {ticks}"
     how = f"Engine {provenance['engine']}, {scenario['equations']} equations"
     if provenance["engine"] != "meanfield":
         how += f", {_counted(replications, 'replication', 'replications')}, seed {provenance['seed']}"

@@ -6,11 +6,11 @@ The table holds every rule's keys at once, so that `--set migration.rule=…` ca
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
-from epimigrate.scenarios.section import Names, Positive, Probability, Section
+from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ RULES = {
     "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
 }
 
-ROUTE_KEYS = ("natural_rate", "fee")
+ROUTE_KEYS = ("natural_rate", "fee", "cost")
 ORIGIN_KEYS = ("max_rate", "dispersion")
 
 
@@ -46,3 +46,5 @@ class Migration(Section):
     fee: Annotated[PairValue | None, pair_reader("migration.fee", positive=True), PAIR_WRITER] = None
     fee_scaling: Literal["constant", "proportional"] = "constant"
     dispersion: Positive | None = None
+    cost: Annotated[PairValue | None, pair_reader("migration.cost"), PAIR_WRITER] = None
+    discount: Annotated[NonNegative, Field(lt=1)] | None = None

@@ -1,0 +1,26 @@
+"""The papers by name."""
+
+import importlib
+import os
+import pkgutil
+from pathlib import Path
+
+from epimigrate.analysis import reproduction
+from epimigrate.analysis.reproduction.findings import Reproduction
+from epimigrate.errors import InputError
+from epimigrate.scenarios.errors import suggest
+
+
+def paper_names() -> list[str]:
+    return [module.name.replace("_", "-") for module in pkgutil.iter_modules(reproduction.__path__) if module.ispkg]
+
+
+def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Reproduction:
+    """Recompute a paper's tables and figures. With `data`, a folder of public tables, do its empirical parts too."""
+    if paper not in paper_names():
+        raise InputError(f"There is no paper '{paper}'. {suggest(paper, paper_names())}")
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"{data}: there is no such folder. Give the folder that holds the data tables.")
+    package = importlib.import_module(f"{reproduction.__name__}.{paper.replace('-', '_')}")
+    result: Reproduction = package.reproduce(None if data is None else Path(data))
+    return result
