@@ -87,10 +87,11 @@ def _find_personally(
     taken: Indices,
 ) -> None:
     """Count the running sums that each draw passes, with the agent's own multipliers in them."""
+    padding = np.uint64(len(first) - 1)
     for index in range(len(hits)):
         cell, agent, running = np.uint64(origins[index]), np.uint64(start) + hits[index], 0.0
         outcome = first[cell] + cell
-        for edge in range(first[cell], first[cell + np.uint64(1)]):
+        for edge in range(first[cell], first[min(cell + np.uint64(1), padding)]):
             own = traits[np.uint64(max(edge_trait[edge], 0)), agent]
             multiplied = 1.0 * (edge_trait[edge] >= 0)  # arithmetic, as a branch here would be mispredicted
             running += chance[edge] * (multiplied * own + (1.0 - multiplied))
