@@ -14,18 +14,20 @@ from epimigrate.scenarios.keys.traits import HEALTH_TRAITS, PREFERENCE_TRAITS
 from epimigrate.scenarios.limits import MOST_PEOPLE, MOST_ROUTES
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.sorting_checks import check_sis, check_sorting_cities
 
 
 def check(scenario: Scenario) -> list[str]:
     """Refuse a scenario that cannot run. Give notes on what is allowed but may be a slip."""
     _check_rule(scenario)
+    check_sorting_cities(scenario)
     _check_size(scenario)
     _check_groups(scenario)
     _check_traits(scenario)
     _check_natural_rates(scenario)
     _check_preferences(scenario.parameters)
     _check_beds(scenario, scenario.parameters)
-    return _check_interventions(scenario)
+    return [*_check_interventions(scenario), *check_sis(scenario)]
 
 
 def _check_rule(scenario: Scenario) -> None:

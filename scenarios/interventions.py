@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import city_model
 from epimigrate.scenarios.keys.interventions import Intervention
-from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS
+from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
 from epimigrate.scenarios.parameters import PREFERENCE_KEYS, Floats, Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.section import validated
@@ -156,7 +156,9 @@ def _check_range(scenario: Scenario, key: str, values: Floats, policy: Policy) -
 
 
 def _in_range(scenario: Scenario, key: str, value: float) -> bool:
-    model = city_model(type(scenario.spec.disease))
+    model, needs = city_model(type(scenario.spec.disease)), RULES[scenario.spec.migration.rule]
+    if needs.joins_all and key == needs.routes_from:
+        return 0 <= value < math.inf
     if key not in model.model_fields or math.isinf(value):
         return 0 <= value <= 1 if key == "max_rate" else value > 0 or (value == 0 and key not in _POSITIVE_KEYS)
     try:

@@ -124,11 +124,12 @@ def _route_values(spec: Spec, routes: Routes, key: str) -> Floats:
     if not isinstance(given, PairTable):
         return np.full(len(routes), given, float)
     values = given.at(routes.origin, routes.destination)
-    for route in np.flatnonzero(~(values > 0))[:1]:
+    may_be_zero = RULES[spec.migration.rule].joins_all
+    for route in np.flatnonzero(~(values >= 0 if may_be_zero else values > 0))[:1]:
         origin, destination = (given.cities[ends[route]] for ends in (routes.origin, routes.destination))
         raise InputError(
-            f"migration.{key}: the route from '{origin}' to '{destination}' has no value above 0. "
-            "Give it one, or give the table a default."
+            f"migration.{key}: the route from '{origin}' to '{destination}' has no value"
+            f"{'' if may_be_zero else ' above 0'}. Give it one, or give the table a default."
         )
     if given.people_per_ticks is None:
         return values

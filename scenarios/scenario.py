@@ -28,8 +28,9 @@ class Scenario:
 
     @functools.cached_property
     def routes(self) -> Routes:
-        key = RULES[self.spec.migration.rule].routes_from
-        return find_routes(getattr(self.spec.migration, key), len(self.cities), f"migration.{key}")
+        needs = RULES[self.spec.migration.rule]
+        value = 1.0 if needs.joins_all else getattr(self.spec.migration, needs.routes_from)
+        return find_routes(value, len(self.cities), f"migration.{needs.routes_from}")
 
     @functools.cached_property
     def strata(self) -> Strata:

@@ -31,6 +31,7 @@ _WORDING = {
         "a city's migration rates were held at their bound, max_rate",
         "a city's migration rates summed past their bound, max_rate",
     ),
+    "endowment": ("the rent rose past the endowment, so that consumption was negative",) * 2,
 }
 
 

@@ -18,6 +18,7 @@ class RuleNeeds:
     diseases: tuple[str, ...] | None  # None for all
     keys: tuple[str, ...]  # the dotted keys that must be given
     routes_from: str = "natural_rate"  # the pairs for which this key is above zero are the routes
+    joins_all: bool = False  # every pair is a route instead, and that key may be zero on it
 
 
 _TASTES = ("preferences.health_weight", "preferences.infected_utility", "preferences.death_utility")
@@ -26,6 +27,12 @@ RULES = {
     "natural": RuleNeeds(None, ("migration.natural_rate",)),
     "laissez-faire": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
+    "sorting": RuleNeeds(
+        ("sis",),
+        ("migration.cost", "migration.discount", "preferences.endowment", "preferences.sickness_cost"),
+        routes_from="cost",
+        joins_all=True,
+    ),
 }
 
 ROUTE_KEYS = ("natural_rate", "fee", "cost")
@@ -48,3 +55,4 @@ class Migration(Section):
     dispersion: Positive | None = None
     cost: Annotated[PairValue | None, pair_reader("migration.cost"), PAIR_WRITER] = None
     discount: Annotated[NonNegative, Field(lt=1)] | None = None
+    expectations: Literal["stationary", "perfect-foresight"] = "stationary"

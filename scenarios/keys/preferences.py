@@ -16,3 +16,5 @@ class Preferences(Section):
     health_weight: NonNegative | None = None
     infected_utility: StateUtility | None = None
     death_utility: StateUtility | None = None
+    sickness_cost: NonNegative | None = None
+    risk_aversion: Annotated[NonNegative, Field(le=10)] | None = None  # 0 is linear utility, and 1 logarithmic

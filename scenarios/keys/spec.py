@@ -15,12 +15,13 @@ from epimigrate.scenarios.keys.migration import Migration
 from epimigrate.scenarios.keys.pairs import Surroundings
 from epimigrate.scenarios.keys.preferences import Preferences
 from epimigrate.scenarios.keys.sird import SirdKeys
+from epimigrate.scenarios.keys.sis import SisKeys
 from epimigrate.scenarios.keys.traits import Traits
 from epimigrate.scenarios.limits import MOST_TICKS
 from epimigrate.scenarios.section import Name, Positive, Section, Whole, validated
 
 FORMAT = 1
-DISEASES: dict[str, type[DiseaseKeys]] = {"sird": SirdKeys}
+DISEASES: dict[str, type[DiseaseKeys]] = {"sird": SirdKeys, "sis": SisKeys}
 
 
 class Spec(Section):
