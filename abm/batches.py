@@ -1,23 +1,24 @@
-"""Run batches of replications on local threads, and hand their tables over in order."""
+"""Run one batch of replications, and turn it into tables."""
 
-import contextlib
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+import time
+from collections.abc import Callable
+from typing import Any
 
 from epimigrate.engines.choose import new_engine
 from epimigrate.engines.crew import Crew
 from epimigrate.job import Job
 from epimigrate.model import Model
-from epimigrate.plan import Plan
 from epimigrate.results.recorder import Recorder, Tables
 from epimigrate.simulation import Simulation
 
 TickListener = Callable[[int], None]  # told how many replications have just finished a tick
+Digest = Callable[[Recorder], Tables]  # makes the tables that the caller wants, where the batch ran
 
 
-def run_batch(job: Job, model: Model, replications: range, threads: int, on_tick: TickListener) -> Tables:
+def run_batch(
+    job: Job, model: Model, replications: range, threads: int, on_tick: TickListener, digest: Digest = Recorder.tables
+) -> Tables:
     with Crew(threads) as crew:
         engine = new_engine(job.engine, job.scenario, replications, job.seed, crew)
         simulation = Simulation(model, engine)
@@ -25,28 +26,26 @@ def run_batch(job: Job, model: Model, replications: range, threads: int, on_tick
         for _ in range(job.scenario.ticks):
             recorder.record(simulation.step())
             on_tick(len(replications))
-    return recorder.tables()
+    return digest(recorder)
 
 
-def run_batches(job: Job, plan: Plan, batches: Iterable[range], on_tick: TickListener) -> Generator[Tables, None, None]:
-    """Few batches are ahead of the reader at any time, so memory does not grow with their number."""
-    model = Model(job.scenario, job.rule, job.disease)
-    if plan.batches_at_once == 1:
-        yield from (run_batch(job, model, batch, plan.threads_per_batch, on_tick) for batch in batches)
-        return
-    abandoned = threading.Event()
+class BatchRunner:
+    """Runs any batch of one job, on any thread or machine. Each process builds the model once."""
 
-    def tick_or_stop(replications: int) -> None:
-        if abandoned.is_set():
-            raise CancelledError
-        on_tick(replications)
+    def __init__(self, job: Job, digest: Digest) -> None:
+        self.job, self._digest = job, digest
+        self._model: Model | None = None
+        self._building = threading.Lock()
 
-    with ThreadPoolExecutor(plan.batches_at_once) as pool, contextlib.ExitStack() as cleanup:
-        cleanup.callback(abandoned.set)
-        pending: deque[Future[Tables]] = deque()
-        for batch in batches:
-            pending.append(pool.submit(run_batch, job, model, batch, plan.threads_per_batch, tick_or_stop))
-            if len(pending) > plan.batches_at_once:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+    def __call__(
+        self, replications: range, threads: int = 1, on_tick: TickListener = lambda _: None
+    ) -> tuple[Tables, float]:
+        """Give the batch's tables, and the seconds that it took."""
+        with self._building:
+            model = self._model = self._model or Model(self.job.scenario, self.job.rule, self.job.disease)
+        start = time.perf_counter()
+        tables = run_batch(self.job, model, replications, threads, on_tick, self._digest)
+        return tables, time.perf_counter() - start
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BatchRunner, (self.job, self._digest)

@@ -1,7 +1,6 @@
 """How a job is cut into batches and spread over threads, within the memory there is."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from epimigrate.engines.agents import cell_type
@@ -15,6 +14,8 @@ _MOST_IN_BATCH = 512
 _AGENTS_PER_THREAD = 250_000  # with fewer, handing out a pass costs more than it saves
 _LARGE_RUN = 10_000_000  # agents; from here threads share one replication, and so one copy of the agents
 _ROW_BYTES = 100
+_FIRST_BATCH = 8
+_PACE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -23,27 +24,63 @@ class Plan:
     batches_at_once: int
     threads_per_batch: int
 
-    def batches(self, replications: range) -> Iterator[range]:
-        for start in range(0, len(replications), self.batch_size):
-            yield replications[start : start + self.batch_size]
 
-
-def plan_job(job: Job, replications: int, threads: int, *, keep_tables: bool) -> Plan:
-    """Plan a run, or refuse one that would not fit. `keep_tables` holds every replication's rows in memory."""
-    agents = job.scenario.population if job.engine == "agents" else 0
-    each = _agent_bytes(job) + _working_bytes(job) + 3 * _table_bytes(job)
-    kept = 2 * replications * _table_bytes(job) if keep_tables else 0
-    free = free_memory()
-    if each + kept > free:
-        raise InputError(
-            f"This run needs about {size_text(each + kept)} of memory, and {size_text(free)} is free. "
-            f"{_cure(job, each, kept)}"
-        )
-    size = min(_BATCH_BYTES // each, _BATCH_AGENTS // max(agents, 1), _MOST_IN_BATCH)
-    size = max(min(size, math.ceil(replications / threads)), 1)
+def plan_job(job: Job, replications: int, threads: int) -> Plan:
+    """Plan a run on this machine, or refuse one that would not fit."""
+    agents, each, free = _agents(job), _replication_bytes(job), free_memory()
+    if each > free:
+        raise _too_large(each, free, _cure(job, each))
+    size = _batch_size(job, replications, threads)
     # Finished batches wait for their turn to be written, so allow twice the memory of those running.
-    at_once = 1 if agents >= _LARGE_RUN else max(min(threads, replications, (free - kept) // (2 * size * each)), 1)
+    at_once = 1 if agents >= _LARGE_RUN else max(min(threads, replications, free // (2 * size * each)), 1)
     return Plan(size, at_once, max(min(threads // at_once, agents // _AGENTS_PER_THREAD), 1))
+
+
+def plan_remote(job: Job, replications: int, threads: int) -> Plan:
+    """Plan a run on a cluster, whose memory is its scheduler's concern. Spare batches keep every thread busy."""
+    return Plan(_batch_size(job, replications, 4 * threads), threads, 1)
+
+
+def check_memory(job: Job, replications: int) -> None:
+    """Refuse to hold every replication's rows in memory, if they would not fit."""
+    kept, free = 2 * replications * _table_bytes(job), free_memory()
+    if kept > free and replications > 1:
+        raise _too_large(kept, free, "Stream the results to a folder with out (--out), or run fewer replications.")
+
+
+class Pace:
+    """Sizes batches by the clock, since a kill loses those that are running.
+
+    A batch takes a fixed time plus a time for each replication. It should last about `_PACE_SECONDS`,
+    or longer where the fixed time would otherwise be much of it.
+    """
+
+    def __init__(self) -> None:
+        self.size = _FIRST_BATCH
+        self._seconds: dict[int, float] = {}  # by size: the quickest seen, as the first also loads kernels
+
+    def note(self, size: int, seconds: float) -> None:
+        self._seconds[size] = max(min(seconds, self._seconds.get(size, math.inf)), 1e-6)
+        small, large = min(self._seconds), max(self._seconds)
+        fixed = min(self._seconds.values())
+        if large > small:
+            each = (self._seconds[large] - self._seconds[small]) / (large - small)
+            fixed = min(fixed, self._seconds[small] - each * small)
+        growth = max(_PACE_SECONDS, 4 * fixed) / self._seconds[large]
+        self.size = max(int(large * min(growth, 8)), 1)
+
+
+def _batch_size(job: Job, replications: int, shares: int) -> int:
+    size = min(_BATCH_BYTES // _replication_bytes(job), _BATCH_AGENTS // max(_agents(job), 1), _MOST_IN_BATCH)
+    return max(min(size, math.ceil(replications / shares)), 1)
+
+
+def _agents(job: Job) -> int:
+    return job.scenario.population if job.engine == "agents" else 0
+
+
+def _replication_bytes(job: Job) -> int:
+    return _agent_bytes(job) + _working_bytes(job) + 3 * _table_bytes(job)
 
 
 def _agent_bytes(job: Job) -> int:
@@ -67,9 +104,11 @@ def _edges(job: Job) -> int:
     return len(job.scenario.living_states) * len(job.scenario.strata) * len(job.scenario.routes)
 
 
-def _cure(job: Job, each: int, kept: int) -> str:
-    if kept > each:
-        return "Stream the results to a folder with out (--out), or run fewer replications."
+def _too_large(needed: int, free: int, cure: str) -> InputError:
+    return InputError(f"This run needs about {size_text(needed)} of memory, and {size_text(free)} is free. {cure}")
+
+
+def _cure(job: Job, each: int) -> str:
     if 2 * _agent_bytes(job) > each:
         return (
             f"It has {job.scenario.population:,} agents. Use engine 'counts' (--engine counts), whose memory does "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 
 @contextlib.contextmanager
-def progress_bar(label: str, total: int, *, wanted: bool = True) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, *, wanted: bool = True) -> Iterator[Callable[[float], None]]:
     """Give a function that advances the bar, from any thread. The bar is erased at the end."""
     if not (wanted and sys.stderr and sys.stderr.isatty()):
         yield lambda _: None

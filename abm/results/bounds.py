@@ -1,8 +1,9 @@
 """Tell the user which bounds were active, and when hospitals saturated."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Protocol
 
-import pandas as pd
+import numpy as np
 
 # For each bound: what happened under bounded equations, and what went unchecked under the paper's.
 _WORDING = {
@@ -35,17 +36,31 @@ _WORDING = {
 }
 
 
-def bound_warnings(scenario: dict[str, Any], outcomes: pd.DataFrame) -> list[str]:
-    names = [column.removeprefix("bound_") for column in outcomes.columns if column.startswith("bound_")]
+class Columns(Protocol):
+    """A DataFrame, or anything else that lists its columns and gives them one at a time."""
+
+    def __iter__(self) -> Iterator[Any]: ...
+    def __getitem__(self, name: str, /) -> Any: ...
+
+
+def bound_names(outcomes: Columns) -> list[str]:
+    names = [column.removeprefix("bound_") for column in outcomes if column.startswith("bound_")]
+    return sorted(names, key=[*_WORDING, *names].index)
+
+
+def bound_wording(name: str, equations: str) -> str:
+    return _WORDING.get(name, (name.replace("_", " "),) * 2)[equations == "paper"]
+
+
+def bound_warnings(scenario: dict[str, Any], outcomes: Columns) -> list[str]:
     warnings = []
-    for name in sorted(names, key=[*_WORDING, *names].index):
-        affected = outcomes[outcomes[f"bound_{name}"] > 0]
-        if affected.empty:
+    for name in bound_names(outcomes):
+        times = np.asarray(outcomes[f"bound_{name}"], np.int64)
+        if not times.any():
             continue
-        what = _WORDING.get(name, (name.replace("_", " "),) * 2)[scenario["equations"] == "paper"]
-        city_ticks = len(outcomes) * len(scenario["cities"]) * scenario["ticks"]
-        extent = f"in {affected[f'bound_{name}'].sum():,} of {city_ticks:,} city-ticks"
-        if len(outcomes) > 1:
-            extent += f" ({len(affected):,} of {len(outcomes):,} replications)"
-        warnings.append(f"Warning: {what}, {extent}, first at tick {affected[f'first_{name}'].min()}.")
+        extent = f"in {times.sum():,} of {len(times) * len(scenario['cities']) * scenario['ticks']:,} city-ticks"
+        if len(times) > 1:
+            extent += f" ({np.count_nonzero(times):,} of {len(times):,} replications)"
+        first = int(np.asarray(outcomes[f"first_{name}"])[times > 0].min())
+        warnings.append(f"Warning: {bound_wording(name, scenario['equations'])}, {extent}, first at tick {first}.")
     return warnings

@@ -1,62 +1,173 @@
-"""A results folder on disk. run.json is written last, so a folder that has one is complete."""
+"""Write a results folder so that no kill or full disk leaves it wrong. layout.py shows what it holds.
+
+Work goes to checkpoints, and then to a draft of the finished files. One rename makes that draft the
+results. Nothing that was finished before is touched until then.
+"""
 
 import contextlib
-import json
-import tempfile
-from collections.abc import Iterable
+import shutil
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import pyarrow.parquet as pq
+import pyarrow as pa
 
-from epimigrate.errors import InputError
-from epimigrate.results.provenance import FORMAT
+from epimigrate.errors import InputError, SolverError
+from epimigrate.results.checkpoints import Checkpoints
+from epimigrate.results.disk import commit, locked, read_json, sync, write_json
+from epimigrate.results.layout import (
+    JOB,
+    PARTS,
+    READY,
+    UNFINISHED,
+    Layout,
+    exists,
+    held_files,
+    read_record,
+    read_record_file,
+)
+from epimigrate.results.parquet import opened, row_groups, shared_schema
 from epimigrate.results.recorder import Tables
 
-RECORD = "run.json"
-TABLES = ("counts", "outcomes", "flows", "histories")
-_FILES = (RECORD, *(f"{name}.parquet" for name in TABLES))
+_PLAN = "plan.json"  # in `ready`: the files to remove, and then those to move up
 
 
-def write_folder(folder: Path, provenance: dict[str, Any], batches: Iterable[Tables], *, overwrite: bool) -> None:
-    """Stream batches into a folder. Earlier results stay until the new ones are whole."""
+class Folder:
+    """A folder that this process alone is writing. Made by `writing`."""
+
+    def __init__(self, path: Path, layout: Layout, *, resume: bool) -> None:
+        self.path, self._layout = path, layout
+        self.recorded: dict[str, Any] | None = None  # the record of the work to resume
+        self.kept = 0  # the replications in the finished files that this work adds to
+        self.finished = False
+        self._checkpoints: Checkpoints | None = None
+        if resume and exists(path / JOB):
+            self.recorded = read_record_file(path / JOB, layout)
+            self.kept = self.recorded.pop("adds_to", 0)
+        elif resume and held_files(path, layout):
+            self.recorded = read_record(path, layout)
+            self.kept, self.finished = self.recorded["replications"], True
+
+    def open(self, names: list[str]) -> None:
+        """Find the checkpoints of the tables with these names, unless the work starts afresh."""
+        if self.recorded is None or self.finished:
+            _discard_unfinished(self.path)
+        (self.path / UNFINISHED).mkdir(exist_ok=True)
+        self._checkpoints = Checkpoints(self.path / PARTS, names)
+
+    def extend(self, record: dict[str, Any], batches: Iterable[Tables]) -> None:
+        """Record the work, and then keep its batches as they come."""
+        assert self._checkpoints
+        write_json(self.path / JOB, {**record, "adds_to": self.kept})
+        try:
+            for tables in batches:
+                self._checkpoints.add(tables)
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                self._checkpoints.flush()
+            if isinstance(error, InputError | SolverError) and not self._checkpoints.count:
+                _discard_unfinished(self.path)  # the user will change something, and there is nothing to lose
+            raise
+        self._checkpoints.flush()
+
+    def schema(self, name: str) -> pa.Schema:
+        return shared_schema(self._read(name, lambda file: [file.schema_arrow]))
+
+    def rows(self, name: str) -> int:
+        return sum(self._read(name, lambda file: [file.metadata.num_rows]))
+
+    def pieces(self, name: str, columns: list[str] | None = None) -> Iterator[pa.Table]:
+        """Give a table's rows so far, in the order in which they were run."""
+        return self._read(name, lambda file: row_groups(file, columns))
+
+    def publish(self, record: dict[str, Any], write: Callable[[Path], None]) -> None:
+        """Make the files that `write` puts in a draft folder the results."""
+        draft = self.path / UNFINISHED / "draft"
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir(parents=True)
+        try:
+            write(draft)
+            files = [path.name for path in draft.iterdir()]
+            write_json(draft / self._layout.record, record)
+            stale = [name for name in held_files(self.path, self._layout) if name not in files]
+            write_json(draft / _PLAN, {"remove": stale, "move": [*files, self._layout.record]})
+            commit(draft, self.path / READY)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        _install(self.path)
+
+    def _read(self, name: str, reader: Callable[[Any], Iterable[Any]]) -> Iterator[Any]:
+        assert self._checkpoints
+        if self.kept:
+            with opened(self.path / f"{name}.parquet") as file:
+                yield from reader(file)
+        for part in range(self._checkpoints.count):
+            with opened(self._checkpoints.path(part, name), "Delete it, and resume again.") as file:
+                yield from reader(file)
+
+
+@contextlib.contextmanager
+def writing(path: Path, layout: Layout, *, resume: bool = False, overwrite: bool = False) -> Iterator[Folder]:
+    """Take a folder, or refuse it. If the writing fails, nothing empty is left behind."""
+    if resume and overwrite:
+        raise InputError("--resume keeps what the folder holds, and --overwrite replaces it. Give only one.")
+    is_new = not exists(path)
     try:
-        if not overwrite and any((folder / name).exists() for name in _FILES):
-            raise InputError(
-                f"{folder} already holds results. Choose another folder, or ask to overwrite (--overwrite)."
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as draft:
-            _write_files(Path(draft), provenance, batches)
-            for name in _FILES:
-                (folder / name).unlink(missing_ok=True)
-            for name in reversed(_FILES):
-                if Path(draft, name).exists():
-                    Path(draft, name).replace(folder / name)
+        path.mkdir(parents=True, exist_ok=True)
+        with locked(path):
+            _install(path)
+            if not (resume or overwrite):
+                _refuse_if_taken(path, layout)
+            try:
+                yield Folder(path, layout, resume=resume)
+            finally:
+                if not (exists(path / JOB) or exists(path / READY)):
+                    shutil.rmtree(path / UNFINISHED, ignore_errors=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot write results: {error.strerror or error}. Choose another folder.") from None
+        cure = "Make room, or choose another folder."
+        if exists(path / JOB):
+            cure = "The finished replications are kept. Make room, and go on with --resume."
+        raise InputError(f"{path}: cannot write results: {error.strerror or error}. {cure}") from None
+    finally:
+        if is_new:
+            with contextlib.suppress(OSError):
+                path.rmdir()
 
 
-def _write_files(folder: Path, provenance: dict[str, Any], batches: Iterable[Tables]) -> None:
-    with contextlib.ExitStack() as open_files:
-        writers = {}
-        for tables in batches:
-            for name, table in tables.items():
-                if name not in writers:
-                    writers[name] = open_files.enter_context(pq.ParquetWriter(folder / f"{name}.parquet", table.schema))
-                writers[name].write_table(table)
-    (folder / RECORD).write_text(json.dumps(provenance, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+def _refuse_if_taken(path: Path, layout: Layout) -> None:
+    if exists(path / JOB):
+        raise InputError(
+            f"{path} already holds results, unfinished. Finish them (--resume), choose another folder, "
+            "or ask to overwrite (--overwrite)."
+        )
+    if held_files(path, layout):
+        raise InputError(
+            f"{path} already holds results. Choose another folder, add to them (--resume), "
+            "or ask to overwrite (--overwrite)."
+        )
 
 
-def read_record(folder: Path) -> dict[str, Any]:
-    path = folder / RECORD
+def _install(path: Path) -> None:
+    """Move any ready files up. The old record goes first and the new one comes last. Safe to repeat."""
+    ready = path / READY
+    if not exists(ready / _PLAN):
+        return
     try:
-        record = dict(json.loads(path.read_text(encoding="utf-8")))
-        version = record["format"]
-    except OSError:
-        raise InputError(f"{folder} holds no finished run: it has no {RECORD}. Give the folder of one.") from None
+        plan = read_json(ready / _PLAN)
+        remove, move = ([Path(name).name for name in plan[step]] for step in ("remove", "move"))
     except (ValueError, TypeError, KeyError):
-        raise InputError(f"{path} is damaged, or is not a run's record. Restore it, or repeat the run.") from None
-    if version != FORMAT:
-        raise InputError(f"{path} has format {version}, and this version reads {FORMAT}. Upgrade epimigrate.")
-    return record
+        raise InputError(f"{ready / _PLAN} is damaged. Move the files beside it up into {path}.") from None
+    if waiting := [name for name in move if exists(ready / name)]:
+        for name in remove:
+            (path / name).unlink(missing_ok=True)
+        for name in waiting:
+            (ready / name).replace(path / name)
+        sync(path)
+    _discard_unfinished(path)
+
+
+def _discard_unfinished(path: Path) -> None:
+    """Without the job's record, whatever a kill leaves here counts for nothing."""
+    (path / JOB).unlink(missing_ok=True)
+    if exists(path / UNFINISHED):
+        shutil.rmtree(path / UNFINISHED)

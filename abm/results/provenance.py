@@ -1,14 +1,20 @@
-"""The record of a run, as run.json holds it."""
+"""The record of a run, as run.json holds it, and the check that resumed work is the same work."""
 
 import importlib.metadata
+import json
 import platform
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from epimigrate import __version__
+from epimigrate.errors import InputError
 from epimigrate.job import Job
+from epimigrate.results.layout import FORMAT
+from epimigrate.scenarios.loading import load
 
-FORMAT = 1
 _LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
+_FREE_TO_DIFFER = ("replications", "notes", "versions")
 
 
 def describe(job: Job, replications: int) -> dict[str, Any]:
@@ -29,3 +35,58 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
         },
         "scenario": job.scenario.to_dict(),
     }
+
+
+def continued(recorded: dict[str, Any] | None, wanted: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Give the record for `wanted` as a continuation of `recorded`, or refuse it if the two differ."""
+    if recorded is None:
+        return wanted
+    old, new = (
+        {key: value for key, value in record.items() if key not in _FREE_TO_DIFFER}
+        for record in (recorded, json.loads(json.dumps(wanted)))
+    )
+    if old["scenario"] != new["scenario"]:  # a later version may write out more defaults
+        old["scenario"] = load(old["scenario"]).to_dict()
+    for key, was, now in differences(old, new):
+        what, _, within = key.partition(".")
+        raise InputError(
+            f"{folder}: cannot resume with a different {_NOUNS.get(what, what)}: {within or key} was "
+            f"{_shown(was)}, and is now {_shown(now)}. Give the same, or choose another folder."
+        )
+    notes = list(recorded["notes"])
+    if recorded["versions"].get("epimigrate") != __version__:
+        notes.append(f"Begun with epimigrate {recorded['versions'].get('epimigrate')}, and resumed with {__version__}.")
+    return recorded | {"replications": wanted["replications"], "notes": list(dict.fromkeys(notes))}
+
+
+_NOUNS = {"custom": "rule or disease", "kind": "experiment", "flows": "option", "histories": "option"}
+
+
+def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Give each dotted key at which two pieces of plain data differ, with both values."""
+    if old == new:
+        return
+    if _is_named_list(old) and _is_named_list(new) and _names(old) == _names(new):
+        old, new = (dict(zip(_names(entries), entries, strict=True)) for entries in (old, new))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        yield key, old, new
+        return
+    for name in old | new:
+        yield from differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+
+
+def _is_named_list(value: Any) -> bool:
+    return (
+        isinstance(value, list)
+        and all(isinstance(entry, dict) for entry in value)
+        and len(set(_names(value))) == len(value)
+    )
+
+
+def _names(entries: list[dict[str, Any]]) -> list[str]:
+    return [str(entry.get("name", index)) for index, entry in enumerate(entries)]
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 80 else f"{text[:79]}…"

@@ -43,12 +43,16 @@ class Recorder:
 
     def tables(self) -> Tables:
         """Give the tables of the ticks so far."""
-        rows = {
+        rows = self.rows()
+        logs = {name: log.table() for name, log in self._logs.items()}
+        return {"counts": self._counts_table(rows), "outcomes": self.outcomes_table(rows), **logs}
+
+    def rows(self) -> dict[str, Array]:
+        """Give each column of the counts so far, as [replication, tick, city, group]."""
+        return {
             name: np.ascontiguousarray(values[: self._simulation.tick + 1].transpose(1, 0, 3, 2))
             for name, values in self._columns.items()
         }
-        logs = {name: log.table() for name, log in self._logs.items()}
-        return {"counts": self._counts_table(rows), "outcomes": self._outcomes_table(rows), **logs}
 
     def _record_columns(self, step: Step | None) -> None:
         scenario, counts = self._scenario, self._simulation.now.counts
@@ -71,7 +75,7 @@ class Recorder:
             keys["group"] = labels(group, self._scenario.groups)
         return pa.table(keys | {name: values.ravel() for name, values in rows.items()})
 
-    def _outcomes_table(self, rows: dict[str, Array]) -> pa.Table:
+    def outcomes_table(self, rows: dict[str, Array]) -> pa.Table:
         def totals(name: str) -> Array:
             return np.asarray(rows[name].sum(axis=(2, 3)))
 

@@ -1,8 +1,9 @@
 """The result of a run, in memory or in a folder."""
 
+import contextlib
 import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epimigrate.errors import InputError
-from epimigrate.results.folder import read_record, write_folder
+from epimigrate.results.folder import writing
+from epimigrate.results.layout import RUN, locate, read_record
+from epimigrate.results.parquet import FileColumns, joined, opened, row_groups, write_pieces
 from epimigrate.results.recorder import Tables
 from epimigrate.results.summary import Summary, summarise
 from epimigrate.scenarios.loading import load
@@ -54,7 +57,10 @@ class Result:
 
     def summary(self) -> Summary:
         """Give the outcomes' means and intervals, with any warnings."""
-        return summarise(self.provenance, self.outcomes)
+        if not isinstance(self._source, Path):
+            return summarise(self.provenance, self.outcomes)
+        with self._file("outcomes") as file:
+            return summarise(self.provenance, FileColumns(file))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the curves with their bands over replications, and save the figure if given a path."""
@@ -67,31 +73,46 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables and the provenance. A folder that holds results is refused, unless `overwrite`."""
-        tables = {name: self._table(name) for name in self._table_names()}
-        write_folder(Path(folder), self.provenance, [tables], overwrite=overwrite)
+        with writing(Path(folder), RUN, overwrite=overwrite) as target:
+            target.publish(self.provenance, self._write_tables)
 
     def __repr__(self) -> str:
         return str(self.summary())
 
-    def _table_names(self) -> list[str]:
-        return ["counts", "outcomes", *(name for name in ("flows", "histories") if self.provenance[name])]
+    def _write_tables(self, folder: Path) -> None:
+        for name in table_names(self.provenance):
+            if isinstance(self._source, Path):
+                with self._file(name) as file:
+                    schema = file.schema_arrow
+                write_pieces(folder / f"{name}.parquet", self._pieces(name), schema)
+            else:
+                write_pieces(folder / f"{name}.parquet", [self._source[name]], self._source[name].schema)
+
+    def _pieces(self, name: str) -> Iterator[pa.Table]:
+        with self._file(name) as file:
+            yield from row_groups(file)
 
     def _frame(self, name: str) -> pd.DataFrame:
         frame: pd.DataFrame = self._table(name).to_pandas()
         return frame
 
     def _table(self, name: str) -> pa.Table:
-        if name not in self._table_names():
+        if name not in table_names(self.provenance):
             raise InputError(f"This run recorded no {name}. Repeat it with the option {name} (--{name}).")
         if not isinstance(self._source, Path):
             return self._source[name]
+        with self._file(name) as file:
+            return file.read()
+
+    def _file(self, name: str) -> contextlib.AbstractContextManager[pq.ParquetFile]:
+        assert isinstance(self._source, Path)
         if read_record(self._source) != self.provenance:
             raise InputError(f"{self._source} now holds another run. Read it again.")
-        path = self._source / f"{name}.parquet"
-        try:
-            return pq.ParquetFile(path).read()
-        except (OSError, pa.ArrowException):
-            raise InputError(f"{path} is missing or damaged. Restore it, or repeat the run.") from None
+        return opened(locate(self._source, f"{name}.parquet"))
+
+
+def table_names(provenance: dict[str, Any]) -> list[str]:
+    return ["counts", "outcomes", *(name for name in ("flows", "histories") if provenance[name])]
 
 
 def read(folder: str | os.PathLike[str]) -> Result:
@@ -102,4 +123,4 @@ def read(folder: str | os.PathLike[str]) -> Result:
 def collect(provenance: dict[str, Any], batches: Iterable[Tables]) -> Result:
     """Join batches in memory."""
     parts = list(batches)
-    return Result(provenance, {name: pa.concat_tables([part[name] for part in parts]) for name in parts[0]})
+    return Result(provenance, {name: joined([part[name] for part in parts]) for name in parts[0]})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epimigrate.results.bounds import bound_warnings
+from epimigrate.results.bounds import Columns, bound_warnings
 
 _LABELS = {
     "cases": "New cases",
@@ -60,10 +60,10 @@ class Summary:
         return rows
 
 
-def summarise(provenance: dict[str, Any], outcomes: pd.DataFrame) -> Summary:
-    names = [name for name in _LABELS if name in outcomes]
+def summarise(provenance: dict[str, Any], outcomes: Columns) -> Summary:
+    names = [name for name in _LABELS if name in set(outcomes)]
     table = pd.DataFrame(
-        [describe_sample(outcomes[name].to_numpy(float)) for name in names],
+        [describe_sample(np.asarray(outcomes[name], float)) for name in names],
         index=names,
         columns=["mean", "mean_low", "mean_high", "low", "high"],
     )
@@ -99,7 +99,7 @@ def _counted(number: int, one: str, many: str) -> str:
     return f"{number:,} {one if number == 1 else many}"
 
 
-def _rounding_warnings(provenance: dict[str, Any], outcomes: pd.DataFrame) -> list[str]:
+def _rounding_warnings(provenance: dict[str, Any], outcomes: Columns) -> list[str]:
     given = sum(city.get("infected", 0) for city in provenance["scenario"]["cities"])
     if given and not outcomes["peak_infected"].any():
         return [f"Warning: at this scale the {given:,} infected round to nobody. Raise scale, or infected."]

@@ -1,43 +1,57 @@
 """`epimigrate run`"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epimigrate.cli import options
+from epimigrate.cli import jobs, options
 
 
 def command(
     scenario: options.ScenarioName,
     settings: options.Settings = None,
     engine: options.EngineName = None,
-    replications: options.Replications = 1,
+    replications: Annotated[int | None, typer.Option(help="How many stochastic runs. 1 if not given.")] = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Stream the results to this folder.")] = None,
+    out: jobs.Out = None,
     overwrite: options.Overwrite = False,
-    flows: Annotated[bool, typer.Option("--flows", help="Also record the people on each route.")] = False,
-    histories: Annotated[int, typer.Option(help="Also follow this many agents in each replication.")] = 0,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure as PNG, SVG or PDF.")] = None,
+    resume: jobs.Resume = False,
+    scheduler: jobs.Scheduler = None,
+    flows: Annotated[bool | None, typer.Option("--flows/--no-flows", help="Record the people on each route.")] = None,
+    histories: Annotated[int | None, typer.Option(help="Also follow this many agents in each replication.")] = None,
+    plot: jobs.Plot = None,
 ) -> None:
-    """Simulate a scenario, write its results, and print a summary."""
-    loaded = options.load_scenario(scenario, settings)
+    """Simulate a scenario, write its results, and print a summary.
 
-    from epimigrate.runner import run
+    A results folder, given as the scenario, repeats its run: options not given are the recorded ones.
+    """
+    from epimigrate.request import Request, saved_run
 
-    result = run(
-        loaded,
-        engine=engine,
-        replications=replications,
-        seed=seed,
-        threads=threads,
-        out=out,
-        overwrite=overwrite,
-        flows=flows,
-        histories=histories,
-    )
-    typer.echo(result.summary())
+    source, record = saved_run(scenario, unfinished_first=resume)
+    loaded = options.load_scenario(str(source), settings)
+    request = Request(engine, replications, seed, flows, histories).filled_from(record)
+    if resume and out is None and record and Path(scenario).is_dir():
+        out = Path(scenario)
+
+    from epimigrate.runner import run, run_for_summary
+
+    with jobs.resumable(out):
+        if out or plot or resume:
+            result = run(
+                loaded,
+                **asdict(request),
+                threads=threads,
+                out=out,
+                overwrite=overwrite,
+                resume=resume,
+                scheduler=scheduler,
+            )
+            typer.echo(result.summary())
+        else:
+            typer.echo(run_for_summary(loaded, request, threads, scheduler))
     typer.echo(f"\nResults: {out}" if out else "\nTo keep the results, add --out DIR.")
     if plot:
         result.plot(plot)

@@ -1,0 +1,26 @@
+"""What the commands that run many replications share."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Stream the results to this folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish the work in --out, or add replications to it.")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not on local threads.")
+]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a figure as PNG, SVG or PDF.")]
+
+
+@contextlib.contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f" The finished replications are kept in {out}. To go on, give --resume." if out else ""
+        typer.echo(f"Stopped.{kept}", err=True)
+        raise typer.Exit(130) from None
