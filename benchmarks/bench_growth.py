@@ -1,0 +1,52 @@
+"""How time and memory grow with cities, agents, ticks and replications."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import epimigrate as em
+from benchmarks.measuring import Figure, best_times, run_process
+from benchmarks.workload import CHOOSING, whole_run, workload
+
+ROUTES = 20
+# Each as (overrides, options), at the smaller size and at ten times that.
+SIZES = {
+    "agents": [({"scale": scale}, {}) for scale in (2, 20)],
+    "ticks": [({"ticks": ticks}, {}) for ticks in (100, 1000)],
+    "replications": [({}, {"replications": replications}) for replications in (4, 40)],
+}
+
+
+def network(cities: int, rule: str) -> em.Scenario:
+    """The workload on a random network, with one city in 50 infected so that both sizes have one epidemic."""
+    random = np.random.default_rng(0)
+    origin = np.repeat(np.arange(cities), ROUTES)
+    steps = np.concatenate([1 + random.choice(cities - 1, ROUTES, replace=False) for _ in range(cities)])
+    routes = {"origin": origin, "destination": (origin + steps) % cities, "value": np.full(len(origin), 0.1 / ROUTES)}
+    entries = [
+        {"name": index, "population": 2000, "infected": 0 if index % 50 else 20, "beds": 500 + 20 * (index % 50)}
+        for index in range(cities)
+    ]
+    return workload(CHOOSING | {"migration.rule": rule, "migration.natural_rate": routes, "cities": entries})
+
+
+def peak_memory(overrides: dict[str, Any], options: dict[str, Any]) -> int:
+    program = f"from benchmarks.workload import *; whole_run(workload({overrides!r}), **{options!r})()"
+    return run_process(sys.executable, "-c", program)[1]
+
+
+def measure() -> Iterator[Figure]:
+    for rule in ("laissez-faire", "logit"):
+        small, large = network(300, rule), network(3000, rule)
+        for engine in ("agents", "counts", "meanfield"):
+            few, many = best_times(whole_run(small, engine=engine), whole_run(large, engine=engine), rounds=3)
+            yield Figure(f"3,000 cities over 300, {rule}, {engine}", many / few, at_most=10)
+    for name, sizes in SIZES.items():
+        few, many = best_times(*(whole_run(workload(keys), **options) for keys, options in sizes), rounds=2)
+        yield Figure(f"ten times the {name}: time", many / few, at_most=10)
+        less, more = (peak_memory(*size) for size in sizes)
+        yield Figure(f"ten times the {name}: peak memory", more / less, at_most=10)
+        if name == "agents":
+            yield Figure("bytes for each extra agent", (more - less) / 18e6)
