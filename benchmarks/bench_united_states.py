@@ -25,9 +25,13 @@ def measure() -> Iterator[Figure]:
         yield Figure("peak memory, GiB", peak / 2**30, at_most=2)
         yield Figure("peak memory over agents, bytes", peak / people)
         for name in ("cases", "deaths", "peak_infected"):
-            yield Figure(f"{name}: % above meanfield", 100 * (agents.outcomes[name][0] / expected.outcomes[name][0] - 1))
+            yield Figure(
+                f"{name}: % above meanfield", 100 * (agents.outcomes[name][0] / expected.outcomes[name][0] - 1)
+            )
         gaps = (agents.counts.infected - expected.counts.infected).groupby(agents.counts.tick).sum().abs()
-        yield Figure("largest gap in the national infected, % of the peak", 100 * gaps.max() / expected.outcomes.peak_infected[0])
+        yield Figure(
+            "largest gap in the national infected, % of the peak", 100 * gaps.max() / expected.outcomes.peak_infected[0]
+        )
     spread = em.run(SCENARIO, engine="counts", replications=100, seed=1).outcomes.cases / expected.outcomes.cases[0]
     yield Figure("cases in 100 runs of counts: mean % above meanfield", 100 * (spread.mean() - 1))
     yield Figure("cases in 100 runs of counts: SD, % of meanfield", 100 * spread.std())

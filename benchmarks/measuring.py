@@ -1,5 +1,7 @@
 """Timing, and the figures that benchmarks report."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -32,3 +34,15 @@ def best_times(
             if round_number:
                 best[index] = min(best[index], clock() - start)
     return best
+
+
+def run_process(*line: object) -> tuple[float, int]:
+    """Run a command, and give its wall time and its peak memory in bytes."""
+    # A child starts with its parent's peak on its account, so a small go-between launches it.
+    go_between = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    seconds, peak = subprocess.check_output([sys.executable, "-S", "-c", go_between, *map(str, line)]).split()
+    return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)

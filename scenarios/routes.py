@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
-from epimigrate.scenarios.limits import MOST_ROUTES
+from epimigrate.scenarios.limits import check_route_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +35,11 @@ def find_routes(value: PairValue | None, cities: int, key: str) -> Routes:
         origin, destination = value.origin[value.value > 0], value.destination[value.value > 0]
     else:
         joined = cities if value else 0
-        _check_count(joined * (joined - 1), key)
+        check_route_count(joined * (joined - 1), key)
         origin, destination = np.nonzero(~np.eye(joined, dtype=bool))
         if isinstance(value, PairTable):
             used = value.at(origin, destination) > 0
             origin, destination = origin[used], destination[used]
-    _check_count(len(origin), key)
+    check_route_count(len(origin), key)
     first = np.searchsorted(origin, np.arange(cities + 1))
     return Routes(origin.astype(np.uint32), destination.astype(np.uint32), first.astype(np.uint32))
-
-
-def _check_count(routes: int, key: str) -> None:
-    if routes > MOST_ROUTES:
-        raise InputError(
-            f"{key}: this makes {routes:,} routes, past the limit of {MOST_ROUTES:,}. "
-            "Give a table of only the pairs that people travel between."
-        )

@@ -4,16 +4,20 @@ import functools
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import create_model, model_validator
+from pydantic import Field, create_model, model_validator
 
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.disease import DiseaseKeys
 from epimigrate.scenarios.limits import MOST_CITIES
-from epimigrate.scenarios.section import Name, NonNegative, Positive, Section, Whole, validated
+from epimigrate.scenarios.section import Name, NonNegative, Number, Positive, Section, Whole, validated
 
 STARTING_STATES = ("exposed", "infected", "recovered", "dead")
+_RENAME_CURE = {
+    False: "Give each city its own name.",
+    True: 'Rename it, or join two columns into the name, as in columns = { name = ["town", "code"] }.',
+}
 
 
 class City(Section):
@@ -27,6 +31,8 @@ class City(Section):
     dead: Whole = 0
     beds: NonNegative | None = None
     productivity: Positive = 1.0
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
 
     @model_validator(mode="after")
     def _fit_in_population(self) -> Self:
@@ -70,7 +76,9 @@ def read_cities(given: Any, disease: DiseaseKeys, base: Path, notes: list[str]) 
         except InputError as error:
             raise InputError(f"{error} See {place}." if isinstance(given, Mapping) else str(error)) from None
         if city.name in cities:
-            raise InputError(f"cities: duplicate name '{city.name}' at {place}. Give each city its own name.")
+            raise InputError(
+                f"cities: duplicate name '{city.name}' at {place}. {_RENAME_CURE[isinstance(given, Mapping)]}"
+            )
         for state in STARTING_STATES:
             if getattr(city, state) and state not in disease.states:
                 raise InputError(f"{key}.{state}: disease '{disease.kind}' has no such state. Remove it.")

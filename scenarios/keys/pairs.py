@@ -1,5 +1,6 @@
-"""A value for pairs of cities: one number, an n × n array, a list of pairs, or a table in a file."""
+"""A value for pairs of cities: one number, an n × n array, a list of pairs, a table in a file, or a model of flows."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import PlainSerializer, PlainValidator, StrictBool, ValidationInfo
 
 from epimigrate.scenarios.errors import InputError, suggest
+from epimigrate.scenarios.keys.cities import City
+from epimigrate.scenarios.mobility import MobilityModel, PairColumns, balanced, modelled_flows
 from epimigrate.scenarios.section import Name, NonNegative, Positive, Section, validated
 
 
@@ -18,9 +21,13 @@ from epimigrate.scenarios.section import Name, NonNegative, Positive, Section, v
 class Surroundings:
     """What the schema needs to resolve names and files, and where it leaves notes for the user."""
 
-    cities: tuple[str, ...]
+    entries: tuple[City, ...]
     base: Path
     notes: list[str] = field(default_factory=list)
+
+    @functools.cached_property
+    def cities(self) -> tuple[str, ...]:
+        return tuple(city.name for city in self.entries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +61,14 @@ class PairTable:
 
 
 PairValue = float | PairTable
+_FLOW_KEYS = ("people_per_ticks", "balance", "model")
 _Columns = tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]
 
 
 class _Options(Section):
     default: NonNegative | None = None
     people_per_ticks: Positive | None = None
+    balance: StrictBool = False
 
 
 class _Lists(_Options):
@@ -75,15 +84,16 @@ class _Pair(Section):
 
 
 def pair_reader(key: str, *, positive: bool = False, of_people: bool = False) -> PlainValidator:
-    """Annotate a field that holds a PairValue. With `of_people`, it may take `people_per_ticks`."""
+    """Annotate a field that holds a PairValue. With `of_people`, it may count, model or balance flows."""
 
     def read(given: Any, info: ValidationInfo) -> PairValue | None:
         if given is None:
             return None
         assert isinstance(info.context, Surroundings)
+        for name in _FLOW_KEYS if isinstance(given, Mapping) and not of_people else ():
+            if name in given:
+                raise InputError(f"{key}.{name}: only natural_rate takes this key. Remove it.")
         value = _resolve(given, key, info.context)
-        if isinstance(value, PairTable) and value.people_per_ticks and not of_people:
-            raise InputError(f"{key}.people_per_ticks: only natural_rate can count people. Remove it.")
         _check_range(value, key, positive)
         return value
 
@@ -97,7 +107,10 @@ def _resolve(given: Any, key: str, around: Surroundings) -> PairValue:
     if type(given) in (int, float):
         return float(min(max(given, -1e300), 1e300)) if isinstance(given, int) else given
     options = _Options()
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping) and "model" in given:
+        flows = modelled_flows(validated(MobilityModel, given, key), around.entries, key, around.notes)
+        columns: _Columns = _as_rates(flows, key, around)
+    elif isinstance(given, Mapping):
         options = validated(_Options, {name: given[name] for name in _Options.model_fields if name in given}, key)
         is_inline = "file" not in given and not given.keys().isdisjoint(_Pair.model_fields)
         columns = _from_lists(given, key, around) if is_inline else _from_file(given, key, around)
@@ -111,10 +124,30 @@ def _resolve(given: Any, key: str, around: Surroundings) -> PairValue:
         columns = _from_file({"file": given}, key, around)
     else:
         raise InputError(f"{key}: must be a number, an array of rows or a table with a file, not {given!r:.60}.")
+    if options.balance:
+        columns, options = _balanced_rates(PairColumns(*columns), options, key, around), _Options()
     origin, destination, value = columns
     order = np.lexsort((destination, origin))
     order = order[origin[order] != destination[order]]
-    return PairTable(around.cities, origin[order], destination[order], value[order], **options.model_dump())
+    return PairTable(
+        around.cities, origin[order], destination[order], value[order], options.default, options.people_per_ticks
+    )
+
+
+def _balanced_rates(given: PairColumns, options: _Options, key: str, around: Surroundings) -> PairColumns:
+    if options.default is not None:
+        raise InputError(f"{key}.default: balance works on the listed pairs only. Remove one of the two.")
+    population = np.array([city.population for city in around.entries], float)
+    per_value = 1 / options.people_per_ticks if options.people_per_ticks else population[given.origin]
+    return _as_rates(balanced(given._replace(value=given.value * per_value), len(population)), key, around)
+
+
+def _as_rates(flows: PairColumns, key: str, around: Surroundings) -> PairColumns:
+    population = np.array([city.population for city in around.entries], float)[flows.origin]
+    for pair in np.flatnonzero((population == 0) & (flows.value > 0))[:1]:
+        city = around.cities[flows.origin[pair]]
+        raise InputError(f"{key}.balance: '{city}' is empty, so nobody can leave it in return. Remove its routes.")
+    return flows._replace(value=flows.value / np.maximum(population, 1))
 
 
 def _from_file(given: Mapping[str, Any], key: str, around: Surroundings) -> _Columns:

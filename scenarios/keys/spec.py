@@ -51,7 +51,7 @@ def read_spec(raw: Mapping[str, Any], base: Path) -> tuple[Spec, list[str]]:
     notes: list[str] = []
     disease = _read_disease(raw.get("disease"))
     cities = read_cities(raw.get("cities"), disease, base, notes)
-    around = Surroundings(tuple(city.name for city in cities), base, notes)
+    around = Surroundings(cities, base, notes)
     return validated(Spec, {**raw, "disease": disease, "cities": cities}, context=around), notes
 
 
