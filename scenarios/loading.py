@@ -27,22 +27,23 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     Bad input raises InputError.
     """
     if isinstance(source, Scenario):
-        return _build(source.to_dict(), overrides, Path(), source.notes) if overrides else source
+        return build(source.to_dict(), overrides, Path(), source.notes) if overrides else source
     if isinstance(source, Mapping):
-        return _build(plain(source), overrides, Path())
+        return build(plain(source), overrides, Path())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a file, a bundled name or a dict, not {source!r:.60}.")
     path, base = _locate(os.fspath(source))
     raw = _read_record(path) if path.suffix == ".json" else _read_toml(path)
     try:
-        return _build({"name": path.stem, **raw}, overrides, base)
+        return build({"name": path.stem, **raw}, overrides, base)
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
 
 
-def _build(
+def build(
     raw: dict[str, Any], overrides: Mapping[str, Any] | None, base: Path, earlier_notes: tuple[str, ...] = ()
 ) -> Scenario:
+    """Make a scenario of `raw`, which this changes. Its paths start from `base`."""
     for key, value in (overrides or {}).items():
         apply_override(raw, key, value)
     spec, notes = read_spec(raw, base)

@@ -49,13 +49,13 @@ def read_spec(raw: Mapping[str, Any], base: Path) -> tuple[Spec, list[str]]:
         if key not in Spec.model_fields:
             raise InputError(f"{key}: unknown key. {suggest(key, Spec.model_fields)}")
     notes: list[str] = []
-    disease = _read_disease(raw.get("disease"))
+    disease = read_disease(raw.get("disease"))
     cities = read_cities(raw.get("cities"), disease, base, notes)
     around = Surroundings(cities, base, notes)
     return validated(Spec, {**raw, "disease": disease, "cities": cities}, context=around), notes
 
 
-def _read_disease(given: Any) -> DiseaseKeys:
+def read_disease(given: Any) -> DiseaseKeys:
     if not isinstance(given, Mapping):
         raise InputError('disease: this table is missing. Add [disease], with a kind such as "sird".')
     kind = given.get("kind")
