@@ -1,0 +1,54 @@
+"""The replications' bands over the mean-field path."""
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epimigrate.analysis.validation.convergence import Convergence
+from epimigrate.analysis.validation.outcome import Validation
+from epimigrate.analysis.validation.paths import ill_states
+from epimigrate.analysis.validation.wording import headline
+from epimigrate.results.figure import COLOURS, STATE_COLOURS, draw_band, new_figure, plain_text
+from epimigrate.scenarios.parameters import Floats
+
+_CITIES = 6
+
+
+def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Figure:
+    scenario = result.against or result.scenario
+    key = "Colour: the mean of the runs, in a band that holds 95% of them" if len(paths) > 1 else "Colour: the run"
+    title = f"{headline(result)}\n{key}. Dashes: the equations."
+    figure, (whole, by_city, *rest) = new_figure(title, 1, 3 if result.convergence else 2)
+    colours = [STATE_COLOURS.get(state, COLOURS[4 + index % 2]) for index, state in enumerate(scenario.states)]
+    _draw_over(whole, paths.sum(axis=3), mean_field.sum(axis=2), list(scenario.states), colours)
+    whole.set(title="Everyone", xlabel="tick", ylabel="people")
+    states = ill_states(scenario)
+    ill, expected = paths[:, :, states].sum(axis=2), mean_field[:, states].sum(axis=1)
+    shown = np.sort(np.argsort(-ill.mean(axis=0).max(axis=0), kind="stable")[:_CITIES])
+    _draw_over(by_city, ill[..., shown], expected[:, shown], [scenario.cities[city] for city in shown], list(COLOURS))
+    which = f", worst {len(shown)} of {len(scenario.cities):,}" if len(shown) < len(scenario.cities) else ""
+    by_city.set(title=f"Infected by city{which}", xlabel="tick", ylabel="people")
+    if result.convergence:
+        _draw_convergence(rest[0], result.convergence)
+    return figure
+
+
+def _draw_over(panel: Axes, paths: Floats, mean_field: Floats, names: list[str], colours: list[str]) -> None:
+    lines = [draw_band(panel, paths[..., index], colours[index]) for index in range(len(names))]
+    for line in lines:
+        line.set(linewidth=2.6, alpha=0.55)
+    panel.plot(mean_field, color="#000000", linestyle="--", linewidth=0.9)
+    panel.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    panel.legend(lines, [plain_text(name[:30]) for name in names], frameon=False)
+
+
+def _draw_convergence(panel: Axes, study: Convergence) -> None:
+    panel.set(title="Distance from the mean-field path", xlabel="people", ylabel="share of everyone")
+    if np.isnan(study.slope):
+        return
+    people, distance = study.table.population.to_numpy(float), study.table.distance.to_numpy()
+    theory = np.exp(np.log(distance * np.sqrt(people)).mean()) / np.sqrt(people)
+    panel.loglog(people, distance, "o", color=COLOURS[0], label=f"runs: slope {study.slope:.2f}")
+    panel.loglog(people, theory, color="#000000", linestyle="--", linewidth=0.9, label="slope -0.5")
+    panel.legend(frameon=False)

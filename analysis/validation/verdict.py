@@ -1,0 +1,106 @@
+"""Turn the tally into tests, and the tests into one p-value."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from epimigrate.analysis.equations.arrays import ratio
+from epimigrate.analysis.validation.evidence import log_evidence, p_value
+from epimigrate.analysis.validation.tally import EXPECTED, OBSERVED, SIZE, VARIANCE, Tally
+from epimigrate.scenarios.parameters import Floats
+
+TEST_COLUMNS = ["family", "test", "where", "observed", "expected", "z", "p_value"]
+RESIDUAL_COLUMNS = ["tick", "city", "transition", "observed", "expected", "z"]
+
+
+class Family(NamedTuple):
+    name: str
+    share: float  # of the error rate, divided evenly among its tests
+    sums: Mapping[str, Floats]
+    where: Callable[..., str] = lambda: ""  # words for a place in one of the sums
+
+
+class Verdict(NamedTuple):
+    p_value: float
+    tests: pd.DataFrame
+    residuals: pd.DataFrame
+    count: int
+
+
+def judge(tally: Tally, tolerance: float) -> Verdict:
+    rows, totals, count = [], [], 0
+    for family in _families(tally):
+        size = sum(sums[OBSERVED].size for sums in family.sums.values())
+        for name, sums in family.sums.items() if size else ():
+            evidence = _evidence(sums, tolerance) + np.log(family.share / size)
+            totals.append(logsumexp(evidence))
+            count += int(np.count_nonzero(sums[VARIANCE]))
+            place = np.unravel_index(evidence.argmax(), evidence.shape)
+            worst, strength = sums[:, *place], float(evidence[place])
+            if worst[VARIANCE] or worst[OBSERVED] != worst[EXPECTED]:
+                row = (family.name, name, family.where(*place), *worst[:VARIANCE], float(_z(worst)), p_value(strength))
+                rows.append((strength if strength > 0.0 else -1.0 / (1.0 + abs(row[-2])), row))
+    tests = pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: -pair[0])], columns=TEST_COLUMNS)
+    return Verdict(p_value(float(logsumexp(totals))) if totals else 1.0, tests, _residuals(tally, tolerance), count)
+
+
+def _families(tally: Tally) -> list[Family]:
+    scenario = tally.scenario
+    cities, routes, places = scenario.cities, scenario.routes, tally.by_tick | tally.arrivals
+
+    def pooled(sums: Mapping[str, Floats], axis: Any) -> dict[str, Floats]:
+        return {name: values.sum(axis=axis) for name, values in sums.items()}
+
+    def group(number: int) -> str:
+        index, bin_number = divmod(number, scenario.strata.bins)
+        name = f"'{scenario.groups[index]}'" if scenario.groups else "everyone"
+        return f"{name}, bin {bin_number + 1}" if scenario.strata.bins > 1 else name
+
+    def route(number: int) -> str:
+        return f"'{cities[routes.origin[number]]}' to '{cities[routes.destination[number]]}'"
+
+    grouped = tally.by_group if len(scenario.strata) > 1 else {}
+    return [
+        Family("parameter", 0.4, tally.directions),
+        Family("transition", 0.15, pooled(tally.by_tick, (1, 2))),
+        Family("city", 0.1, pooled(places, 1), lambda city: f"'{cities[city]}'"),
+        Family("tick", 0.05, pooled(tally.by_tick, 2), lambda tick: f"tick {tick + 1}"),
+        Family("tick and city", 0.1, places, lambda tick, city: f"tick {tick + 1}, '{cities[city]}'"),
+        Family("route", 0.05, tally.by_route, route),
+        Family("group", 0.05, pooled(grouped, 2), group),
+        Family("group and city", 0.05, grouped, lambda number, city: f"{group(number)} in '{cities[city]}'"),
+        Family("spread", 0.05, tally.spread),
+    ]
+
+
+def _evidence(sums: Floats, tolerance: float) -> Floats:
+    beyond_rounding = np.maximum(np.abs(sums[OBSERVED] - sums[EXPECTED]) - tolerance * sums[SIZE], 0.0)
+    return log_evidence(beyond_rounding, sums[VARIANCE])
+
+
+def _z(sums: Floats) -> Floats:
+    residual = sums[OBSERVED] - sums[EXPECTED]
+    impossible = (sums[VARIANCE] == 0) & (np.abs(residual) > 0.5)
+    return np.where(impossible, np.copysign(np.inf, residual), ratio(residual, np.sqrt(sums[VARIANCE])))
+
+
+def _residuals(tally: Tally, tolerance: float) -> pd.DataFrame:
+    """List each tick, city and transition, the furthest off first. A z alone would favour tiny expectations."""
+    places = tally.by_tick | tally.arrivals
+    if not places:
+        return pd.DataFrame(columns=RESIDUAL_COLUMNS)
+    sums = np.stack(list(places.values()), axis=1)
+    name, tick, city = np.nonzero(sums[OBSERVED] + sums[EXPECTED])
+    sums = sums[:, name, tick, city]
+    columns = (
+        tick + 1,
+        np.array(tally.scenario.cities)[city],
+        np.array(list(places))[name],
+        *sums[:VARIANCE],
+        _z(sums),
+    )
+    table = pd.DataFrame(dict(zip(RESIDUAL_COLUMNS, columns, strict=True)))
+    return table.iloc[np.argsort(-_evidence(sums, tolerance), kind="stable")].reset_index(drop=True)

@@ -1,0 +1,45 @@
+"""`epimigrate validate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epimigrate.cli import options
+
+
+def command(
+    scenario: options.ScenarioName,
+    settings: options.Settings = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="OTHER", help="Use this scenario's equations. --set does not change it.")
+    ] = None,
+    engine: options.EngineName = None,
+    replications: options.Replications = 30,
+    seed: options.Seed = None,
+    level: Annotated[float, typer.Option(help="The most that a correct model may fail, as a probability.")] = 0.001,
+    convergence: Annotated[
+        bool, typer.Option("--convergence", help="Also run at 10, 100 and 1,000 times the size.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure as PNG, SVG or PDF.")] = None,
+) -> None:
+    """Test the simulation against the aggregate equations. Exit status is 1 if it fails."""
+    loaded = options.load_scenario(scenario, settings)
+
+    from epimigrate.analysis.validation.validate import validate
+
+    result = validate(
+        loaded,
+        against=against,
+        engine=engine,
+        replications=replications,
+        seed=seed,
+        level=level,
+        convergence=convergence,
+    )
+    typer.echo(result.summary())
+    if plot:
+        result.plot(plot)
+        typer.echo(f"\nFigure: {plot}")
+    if not result.passed:
+        raise typer.Exit(1)
