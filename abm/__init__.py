@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from epimigrate.analysis.reproduction.papers import reproduce
+    from epimigrate.analysis.validation.validate import validate
     from epimigrate.diseases.base import Disease, Transitions
     from epimigrate.errors import InputError, SolverError
     from epimigrate.first_rates import rates
@@ -38,6 +39,7 @@ __all__ = [
     "read",
     "reproduce",
     "run",
+    "validate",
 ]
 
 _MODULES = {
@@ -56,6 +58,7 @@ _MODULES = {
     "read": "results.result",
     "reproduce": "analysis.reproduction.papers",
     "run": "runner",
+    "validate": "analysis.validation.validate",
 }
 
 
