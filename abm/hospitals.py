@@ -14,7 +14,8 @@ def has_hospitals(scenario: Scenario) -> bool:
 
 def patients(scenario: Scenario, now: Situation) -> Floats:
     """Give the people who need a bed, as [replication, city]."""
-    infected = now.weighted("bed_need")[:, scenario.states.index("infected")]
+    ill = [index for index, state in enumerate(scenario.states) if state in ("infected", "untested_infected")]
+    infected = now.weighted("bed_need")[:, ill].sum(axis=1)
     return np.asarray((infected * now.parameters.derived(_need)).sum(axis=1))
 
 

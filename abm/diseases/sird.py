@@ -1,6 +1,6 @@
 """Disease `sird`: infection, and recovery and death that depend on hospital load.
 
-The equations are in kernels/sird.py.
+The equations are in kernels/sird.py, and testing's in diseases/testing.py.
 """
 
 import math
@@ -8,11 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epimigrate.diseases import testing
 from epimigrate.diseases.base import Disease, Stage, Transitions, fixed_number
 from epimigrate.graph import Arrow
 from epimigrate.hospitals import has_hospitals, hospital_load
+from epimigrate.kernels.forward_choice import KNOWN
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.sird import BOUNDS, DEAD, INFECTED, PLACE, RECOVERED, SUSCEPTIBLE, city_chances
+from epimigrate.scenarios.forward import has_testing
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.situation import Situation
 
@@ -36,8 +39,21 @@ def places(parameters: Parameters) -> Array:
     return packed
 
 
+def _places_at_full_contact(parameters: Parameters) -> Array:
+    packed = places(parameters)
+    packed["contact"] = 1.0
+    return packed
+
+
 class Sird(Disease):
     def stages(self) -> Sequence[Stage]:
+        if has_testing(self.scenario):
+            return (
+                testing.fixed_number_at_risk(testing.VACCINATIONS, "doses"),
+                self._progress_with_testing,
+                testing.fixed_number_at_risk(testing.INFECTIONS, "imported"),
+                testing.take_tests,
+            )
         imported = INFECTION._replace(trait=None)
         return fixed_number(VACCINATION, "doses"), self.progress, fixed_number(imported, "imported")
 
@@ -49,8 +65,22 @@ class Sird(Disease):
         chances, active = city_chances(now.parameters.derived(places), spreading, needing_beds, living, bounded)
         return Transitions(ARROWS, chances, bounds=dict(zip(BOUNDS, active, strict=True)))
 
+    def _progress_with_testing(self, _: Situation, now: Situation) -> Transitions:
+        living = now.counts[:, :-1].sum(axis=(1, 2), dtype=float)
+        infectious = now.weighted("infectiousness")
+        spreading = now.parameters["contact"] * infectious[:, INFECTED] + infectious[:, KNOWN + INFECTED]
+        needing_beds = now.weighted("bed_need")[:, INFECTED::KNOWN].sum(axis=1)
+        packed = now.parameters.derived(_places_at_full_contact)
+        chances, active = city_chances(packed, spreading, needing_beds, living, True)
+        both = np.concatenate([chances, chances], axis=1)
+        return Transitions(testing.PROGRESS, both, bounds=dict(zip(BOUNDS, active, strict=True)))
+
     def report(self, now: Situation) -> dict[str, Floats]:
-        return {"hospital_load": hospital_load(self.scenario, now)} if has_hospitals(self.scenario) else {}
+        columns = {"hospital_load": hospital_load(self.scenario, now)} if has_hospitals(self.scenario) else {}
+        if has_testing(self.scenario):  # results give true states, whether known or not
+            true = now.counts[:, :KNOWN] + now.counts[:, KNOWN:-1]
+            columns |= {state: true[:, index] for index, state in enumerate(self.scenario.states[:KNOWN])}
+        return columns
 
 
 DISEASE = Sird

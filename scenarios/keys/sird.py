@@ -1,12 +1,17 @@
 """The keys of disease `sird`."""
 
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
 from epimigrate.scenarios.keys.disease import DiseaseKeys
 from epimigrate.scenarios.section import NonNegative, Positive, Probability
 
+UNTESTED = ("untested_susceptible", "untested_infected", "untested_recovered")
+
 
 class SirdKeys(DiseaseKeys):
-    states = ("susceptible", "infected", "recovered", "dead")
-    numeric = (
+    states: ClassVar[tuple[str, ...]] = ("susceptible", "infected", "recovered", "dead")
+    numeric: ClassVar[tuple[str, ...]] = (
         *("transmission", "contact", "elasticity", "recovery", "death"),
         *("recovery_crowding", "death_crowding", "hospital_share", "max_load"),
         *("vaccination", "doses", "imported"),
@@ -28,3 +33,15 @@ class SirdKeys(DiseaseKeys):
     vaccination: Probability = 0.0
     doses: NonNegative = 0.0
     imported: NonNegative = 0.0
+    testing: Probability | None = None
+
+    @classmethod
+    def variant(cls, given: Mapping[str, Any]) -> type[DiseaseKeys]:
+        return SirdKeys if given.get("testing") is None else SirdTestingKeys
+
+
+class SirdTestingKeys(SirdKeys):
+    """The first three states are then those of people who know them."""
+
+    states = (*SirdKeys.states[:-1], *UNTESTED, "dead")
+    numeric = (*SirdKeys.numeric, "testing")

@@ -1,0 +1,85 @@
+"""The logit choice of city: P(i → j) = W_ij exp(y_j) / D_i, with D_i = Σ_k W_ik exp(y_k).
+
+W is the ease of each move, 1/μ in levels, and y is each city's appeal. Everyone who knows their state
+sees the same y, so a tick needs n exponentials and not n². People who do not know it weigh each state's
+appeal by the shares of those states in their own city, so theirs differs by origin.
+"""
+
+import math
+
+import numpy as np
+
+from epimigrate.kernels.jit import Floats, Integers, kernel, leaf
+
+KNOWN = 3  # the living states of those who know theirs; with testing, the same three follow for the untested
+WIDEST_GAP = 400.0  # in appeal; a larger one is cut to this, so that no open route's chance underflows
+
+
+@leaf
+def multiply(vector: Floats, matrix: Floats, out: Floats) -> None:
+    """Set out = vector · matrix, a row at a time, which vectorises."""
+    for column in range(len(out)):
+        out[column] = 0.0
+    for row in range(len(vector)):
+        factor = vector[row]
+        for column in range(len(out)):
+            out[column] += factor * matrix[row, column]
+
+
+@leaf
+def choose_from(ease: Floats, appeal: Floats, chances: Floats) -> float:
+    """Fill one origin's chances, and give ln D."""
+    best, total = -math.inf, 0.0
+    for city in range(len(ease)):
+        if ease[city] > 0.0:
+            best = max(best, appeal[city])
+    for city in range(len(ease)):
+        chances[city] = ease[city] * math.exp(max(appeal[city] - best, -WIDEST_GAP)) if ease[city] > 0.0 else 0.0
+        total += chances[city]
+    for city in range(len(ease)):
+        chances[city] /= total
+    return best + math.log(total)
+
+
+@leaf
+def shared_terms(ease_into: Floats, appeal: Floats, pull: Floats, totals: Floats) -> float:
+    """Fill exp(y − shift) and D / exp(shift), and give the shift. Give NaN if one shift cannot serve every origin."""
+    low, high = math.inf, -math.inf
+    for city in range(len(appeal)):
+        low, high = min(low, appeal[city]), max(high, appeal[city])
+    if high - low > WIDEST_GAP:
+        return math.nan
+    for city in range(len(appeal)):
+        pull[city] = math.exp(appeal[city] - high)
+    multiply(pull, ease_into, totals)
+    return high
+
+
+@leaf
+def believed_appeal(appeal: Floats, people: Floats, group: int, origin: int, out: Floats) -> None:
+    """Fill the appeal of each city to an origin's untested. Both arrays are [living state, group, city]."""
+    infected, recovered = people[KNOWN + 1, group, origin], people[KNOWN + 2, group, origin]
+    untested = people[KNOWN, group, origin] + infected + recovered
+    if untested > 0.0:
+        infected, recovered = infected / untested, recovered / untested
+    for city in range(len(out)):
+        out[city] = (
+            (1.0 - infected - recovered) * appeal[KNOWN, group, city]
+            + infected * appeal[KNOWN + 1, group, city]
+            + recovered * appeal[KNOWN + 2, group, city]
+        )
+
+
+@kernel
+def all_chances(ease: Floats, which: Integers, appeal: Floats, people: Floats) -> Floats:
+    """Give [living state, group, origin, destination]. `which` picks each state's and group's matrix of `ease`."""
+    states, groups, cities = appeal.shape
+    chances, believed = np.empty((states, groups, cities, cities)), np.empty(cities)
+    for state in range(states):
+        for group in range(groups):
+            for origin in range(cities):
+                if state >= KNOWN:
+                    believed_appeal(appeal, people, group, origin, believed)
+                seen = believed if state >= KNOWN else appeal[state, group]
+                choose_from(ease[which[state, group], origin], seen, chances[state, group, origin])
+    return chances
