@@ -15,7 +15,8 @@ from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 
-_UTILITY_KEYS = {"infected": "infected_utility", "dead": "death_utility"}  # any other state is worth 1
+# Any other state is worth 1.
+_UTILITY_KEYS = {"infected": "infected_utility", "untested_infected": "infected_utility", "dead": "death_utility"}
 
 
 def has_welfare(scenario: Scenario) -> bool:

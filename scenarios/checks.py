@@ -6,6 +6,7 @@ import numpy as np
 
 from epimigrate.scenarios.distributions import mixing_matrix
 from epimigrate.scenarios.errors import InputError, listing, suggest
+from epimigrate.scenarios.forward import check_forward
 from epimigrate.scenarios.interventions import Policy, find_policies, parameters_under
 from epimigrate.scenarios.keys.groups import group_shares
 from epimigrate.scenarios.keys.migration import RULES
@@ -21,13 +22,14 @@ def check(scenario: Scenario) -> list[str]:
     """Refuse a scenario that cannot run. Give notes on what is allowed but may be a slip."""
     _check_rule(scenario)
     check_sorting_cities(scenario)
+    forward_notes = check_forward(scenario)
     _check_size(scenario)
     _check_groups(scenario)
     _check_traits(scenario)
     _check_natural_rates(scenario)
     _check_preferences(scenario.parameters)
     _check_beds(scenario, scenario.parameters)
-    return [*_check_interventions(scenario), *check_sis(scenario)]
+    return [*_check_interventions(scenario), *check_sis(scenario), *forward_notes]
 
 
 def _check_rule(scenario: Scenario) -> None:

@@ -37,7 +37,7 @@ class Policy:
     """One intervention, with its names turned into masks."""
 
     def __init__(self, scenario: Scenario, given: Intervention, number: int) -> None:
-        self.given = given
+        self.given, self.number = given, number
         self.key = f"interventions.{given.name or number}"
         self._scenario = scenario
         self._groups = np.repeat(self.mask("groups", given.groups, scenario.groups), scenario.strata.bins)
@@ -138,7 +138,8 @@ def parameters_under(scenario: Scenario, active: Sequence[tuple[Policy, Mask]]) 
             _check_range(scenario, key, arrays[key], policy)
     if "natural_rate" in arrays and ("natural_rate" in last_change or "max_rate" in last_change):
         arrays["natural_rate"] = _within_max_rate(scenario, arrays["natural_rate"], arrays["max_rate"])
-    return Parameters({key: np.ascontiguousarray(values) for key, values in arrays.items()})
+    switches = {policy.number: on for policy, on in active}
+    return Parameters({key: np.ascontiguousarray(values) for key, values in arrays.items()}, switches)
 
 
 def _within_max_rate(scenario: Scenario, natural: Floats, max_rate: Floats) -> Floats:

@@ -33,7 +33,8 @@ _ROUTE_MULTIPLIERS = {"natural_rate": "mobility", "fee": "fee_factor"}
 class Parameters(Mapping[str, Floats]):
     """The arrays in force for a tick. Never write to them: ticks and threads share them."""
 
-    def __init__(self, arrays: Mapping[str, Floats]) -> None:
+    def __init__(self, arrays: Mapping[str, Floats], switches: Mapping[int, NDArray[np.bool_]] | None = None) -> None:
+        self.switches = switches or {}  # by number, where each intervention in force is on: [replication or 1, city]
         self._arrays = dict(arrays)
         self._derived: dict[Any, Any] = {}
 
@@ -69,9 +70,11 @@ def base_parameters(spec: Spec, routes: Routes, strata: Strata) -> Parameters:
         if (values := layers.replaced(key, getattr(spec.migration, key))) is not None:
             arrays[key] = layers.by_state(values, len(spec.cities))
     for key in ROUTE_KEYS:
-        if key in used_keys(spec):
-            values = _route_values(spec, routes, key) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
+        if key in (*used_keys(spec), spec.migration.route_key):
+            values = route_values(spec, routes, key) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
             arrays[key] = layers.by_state(values, len(routes))
+    if spec.migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
+        arrays["cost"] = layers.by_state(np.ones(1), len(routes))
     if spec.migration.travellers and "natural_rate" in arrays:
         travels = [state in spec.migration.travellers for state in layers.living_states]
         arrays["natural_rate"] *= np.array(travels)[:, None, None]
@@ -119,7 +122,7 @@ def _disease_values(spec: Spec, key: str) -> Floats:
     return np.asarray(finite_or_not * spec.scale ** spec.disease.scale_power(key))
 
 
-def _route_values(spec: Spec, routes: Routes, key: str) -> Floats:
+def route_values(spec: Spec, routes: Routes, key: str) -> Floats:
     given = getattr(spec.migration, key)
     if not isinstance(given, PairTable):
         return np.full(len(routes), given, float)

@@ -28,9 +28,9 @@ class Scenario:
 
     @functools.cached_property
     def routes(self) -> Routes:
-        needs = RULES[self.spec.migration.rule]
-        value = 1.0 if needs.joins_all else getattr(self.spec.migration, needs.routes_from)
-        return find_routes(value, len(self.cities), f"migration.{needs.routes_from}")
+        migration = self.spec.migration
+        value = 1.0 if RULES[migration.rule].joins_all else getattr(migration, migration.route_key)
+        return find_routes(value, len(self.cities), f"migration.{migration.route_key}")
 
     @functools.cached_property
     def strata(self) -> Strata:

@@ -68,13 +68,10 @@ class Households:
         """Howard's policy iteration, which is Newton's method on the Bellman equation."""
         for _ in range(_MOST_IMPROVEMENTS):
             error = (earned + self._log_sums() - self.values).swapaxes(0, 1).reshape(len(earned[0]), -1, 1)
-            if last := not np.abs(error).max() > 1e-9:  # the error is squared at each step
-                if np.abs(error).max() < 1e-15 * value_scale(self.values):
-                    return
             slopes = np.eye(error.shape[1]) - self._tastes.discount * self._chains(self._health)
             self.values = self.values + self._by_state(np.linalg.solve(slopes, error))
             self._choose()
-            if last or np.abs(error).max() < 1e-14 * value_scale(self.values):
+            if np.abs(error).max() < max(1e-9, 1e-14 * value_scale(self.values)):  # each step squares the error
                 return
         raise _no_steady_state()
 

@@ -1,6 +1,7 @@
 """What every `[disease]` table has in common."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from epimigrate.scenarios.section import Section
 
@@ -16,6 +17,11 @@ class DiseaseKeys(Section):
     multipliers: ClassVar[tuple[str, ...]] = ("susceptibility", "infectiousness")  # of groups and traits
 
     kind: str
+
+    @classmethod
+    def variant(cls, given: Mapping[str, Any]) -> type["DiseaseKeys"]:
+        """Give the class that reads a table, for a disease in which some key adds states."""
+        return cls
 
     def scale_power(self, key: str) -> int:
         """Give the power of the scenario's `scale` that multiplies a parameter."""

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
-from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section
+from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section, Whole
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ RULES = {
     "natural": RuleNeeds(None, ("migration.natural_rate",)),
     "laissez-faire": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
+    "forward-logit": RuleNeeds(("sird",), ("migration.dispersion", "migration.discount"), routes_from="cost"),
     "sorting": RuleNeeds(
         ("sis",),
         ("migration.cost", "migration.discount", "preferences.endowment", "preferences.sickness_cost"),
@@ -55,4 +56,12 @@ class Migration(Section):
     dispersion: Positive | None = None
     cost: Annotated[PairValue | None, pair_reader("migration.cost"), PAIR_WRITER] = None
     discount: Annotated[NonNegative, Field(lt=1)] | None = None
+    shares: Annotated[PairValue | None, pair_reader("migration.shares", of_people=True), PAIR_WRITER] = None
+    horizon: Annotated[Whole, Field(le=1_000_000)] | None = None
+    replan: Annotated[Whole, Field(ge=1)] | None = None
     expectations: Literal["stationary", "perfect-foresight"] = "stationary"
+
+    @property
+    def route_key(self) -> str:
+        """The key whose pairs above zero are the routes. Under `forward-logit`, observed shares may replace costs."""
+        return "shares" if self.rule == "forward-logit" and self.shares is not None else RULES[self.rule].routes_from

@@ -16,6 +16,7 @@ from epimigrate.scenarios.keys.pairs import Surroundings
 from epimigrate.scenarios.keys.preferences import Preferences
 from epimigrate.scenarios.keys.sird import SirdKeys
 from epimigrate.scenarios.keys.sis import SisKeys
+from epimigrate.scenarios.keys.trade import Trade
 from epimigrate.scenarios.keys.traits import Traits
 from epimigrate.scenarios.limits import MOST_TICKS
 from epimigrate.scenarios.section import Name, Positive, Section, Whole, validated
@@ -35,6 +36,7 @@ class Spec(Section):
     disease: SerializeAsAny[DiseaseKeys]
     preferences: Preferences = Field(default_factory=Preferences)
     migration: Migration = Field(default_factory=Migration)
+    trade: Trade | None = None
     cities: tuple[SerializeAsAny[City], ...]
     groups: tuple[Group, ...] = ()
     traits: Traits = Field(default_factory=Traits)
@@ -62,4 +64,4 @@ def read_disease(given: Any) -> DiseaseKeys:
     if not isinstance(kind, str) or kind not in DISEASES:
         problem = "this key is missing" if kind is None else f"unknown disease {kind!r:.60}"
         raise InputError(f"disease.kind: {problem}. {suggest(kind, DISEASES)}")
-    return validated(DISEASES[kind], given, "disease")
+    return validated(DISEASES[kind].variant(given), given, "disease")
