@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from epimigrate.diseases.base import Transitions
+from epimigrate.continuous.clock import Clock
+from epimigrate.diseases.base import ContinuousDisease, Transitions
 from epimigrate.engines.base import Engine
 from epimigrate.graph import Graph
 from epimigrate.kernels.jit import Array, Flags, Floats
@@ -33,11 +34,15 @@ class Simulation:
         self._rule, self._stages = model.rule.for_batch(), model.disease.stages()
         self._schedule = Schedule(model.scenario, model.policies)
         self.now = self._observe(model.scenario.parameters)
+        self.clock = Clock(self, model.disease) if isinstance(model.disease, ContinuousDisease) else None
 
     def step(self) -> Step:
         start = self.next_situation()
         moves = self._rule.moves(start)
-        step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
+        if self.clock:
+            step = Step(start, moves, *self.clock.run_tick(moves))
+        else:
+            step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
         step.bounds.update(moves.bounds)
         for decision, stage in enumerate(self._stages, start=1):
             if transitions := stage(start, self.now):
@@ -56,6 +61,12 @@ class Simulation:
         """Give the disease's and the rule's columns after `step`, or at tick 0."""
         return self.model.disease.report(self.now) | self._rule.report(self.now, step.moves if step else None)
 
+    def advance(self, graph: Graph, chances: Floats, decision: int, *, exact: bool) -> Array:
+        """Make one draw of the coming tick. The chances and the people are by [replication, edge]."""
+        flows = self.engine.advance(graph, chances, self.tick + 1, decision, exact)
+        self.now = self._observe(self.now.parameters)
+        return flows
+
     def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
         graph = self.model.health_graph(transitions.arrows)
         people = self._flow(graph, transitions.chances, decision, transitions.exact)
@@ -65,9 +76,7 @@ class Simulation:
 
     def _flow(self, graph: Graph, chances: Floats, decision: int, exact: bool) -> Array:
         by_edge = check_chances(self.model.scenario, graph, chances, self.now)
-        flows = self.engine.advance(graph, by_edge, self.tick + 1, decision, exact)
-        self.now = self._observe(self.now.parameters)
-        return graph.by_layout(flows)
+        return graph.by_layout(self.advance(graph, by_edge, decision, exact=exact))
 
     def _observe(self, parameters: Parameters) -> Situation:
         engine = self.engine

@@ -8,6 +8,7 @@ import numpy as np
 
 from epimigrate.graph import Arrow
 from epimigrate.kernels.jit import Flags, Floats
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 
@@ -39,6 +40,35 @@ class Disease(ABC):
         return {}
 
 
+class ContinuousDisease(Disease):
+    """A disease in continuous time. It gives rates per tick, and the rule's numbers are read as rates too."""
+
+    arrows: tuple[Arrow, ...]  # of a state's arrows, list last the one that a trait multiplies
+
+    @abstractmethod
+    def rates(self, now: Situation) -> Floats:
+        """Give each person's rate of taking each arrow, as [replication or 1, arrow, group, city]."""
+
+    def quotas(self, parameters: Parameters) -> Sequence[tuple[Arrow, Floats]]:
+        """Give arrows that a fixed number of people take in each tick, with that number shaped as a parameter."""
+        return ()
+
+    def fastest_rate(self, now: Situation) -> Floats:
+        """Give the largest rate that the coming tick may see, by [replication or 1]. It sets the sub-steps.
+
+        This one tries the present counts, and then everyone in each state in turn.
+        """
+        trials = [now]
+        for state in range(now.counts.shape[1]):
+            counts = np.zeros_like(now.counts)
+            counts[:, state] = now.counts.sum(axis=1)
+            trials.append(Situation(now.tick, now.replications, counts, now.parameters))
+        return np.asarray(np.max([self.rates(trial).max(axis=(1, 2, 3)) for trial in trials], axis=0))
+
+    def stages(self) -> Sequence[Stage]:
+        return ()
+
+
 def fixed_number(arrow: Arrow, key: str) -> Stage:
     """Make a stage in which each city sends the parameter `key`'s number of people along an arrow.
 
@@ -46,11 +76,14 @@ def fixed_number(arrow: Arrow, key: str) -> Stage:
     """
 
     def stage(_: Situation, now: Situation) -> Transitions | None:
-        if not now.parameters[key].any():
-            return None
-        eligible = now.counts[:, arrow.source].sum(axis=1, keepdims=True)
-        people = np.minimum(now.parameters[key], eligible)
-        shares = np.divide(people, eligible, out=np.zeros(people.shape), where=eligible > 0)
-        return Transitions((arrow,), shares[:, None], exact=True)
+        return exactly(arrow, now.parameters[key], now) if now.parameters[key].any() else None
 
     return stage
+
+
+def exactly(arrow: Arrow, people: Floats, now: Situation) -> Transitions:
+    """Send a number of people along an arrow in each city, or all who are left."""
+    eligible = now.counts[:, arrow.source].sum(axis=1, keepdims=True)
+    people = np.minimum(people, eligible)
+    shares = np.divide(people, eligible, out=np.zeros(people.shape), where=eligible > 0)
+    return Transitions((arrow,), shares[:, None], exact=True)

@@ -1,0 +1,113 @@
+"""One tick of continuous time in `meanfield`: the differential equations, solved by LSODA.
+
+LSODA switches to a stiff method where it must. Beside the counts it integrates each cell's person-time, which
+gives the travellers, and the people on each arrow. The unknowns run city by city, so the Jacobian of what happens
+within cities is banded, and the cost grows only with cities and routes. Travel is left out of the Jacobian, which
+affects the speed of the solver's iterations and not their answer.
+"""
+
+import threading
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimigrate.diseases.base import ContinuousDisease
+from epimigrate.errors import SolverError
+from epimigrate.graph import Arrow
+from epimigrate.kernels.continuous import derivatives, net_travel
+from epimigrate.kernels.jit import Floats
+from epimigrate.situation import Situation
+
+_RELATIVE_ERROR = 1e-11
+_COUNT_ERROR = 1e-24  # as a share of everyone: tiny, because a tiny seed can grow into an epidemic
+_TALLY_ERROR = 1e-16
+_MOST_STEPS = 200_000
+_SOLVING = threading.Lock()  # older SciPy keeps LSODA's state in globals
+
+
+class TickEquations:
+    """One replication's equations for the tick after `start`. `travel` is [living state, group, route]."""
+
+    def __init__(self, disease: ContinuousDisease, start: Situation, travel: Floats) -> None:
+        self._disease, self._start, self._travel = disease, start, np.ascontiguousarray(travel, float)
+        self._routes = disease.scenario.routes
+        self._states, groups, cities = start.counts.shape[1:]
+        quotas = disease.quotas(start.parameters)
+        self.arrows: Sequence[Arrow] = [*disease.arrows, *(arrow for arrow, _ in quotas)]
+        self._ends = np.array([(arrow.source, arrow.target) for arrow in self.arrows])
+        self._quotas = np.zeros((len(quotas), groups, cities))
+        for index, (_, people) in enumerate(quotas):
+            self._quotas[index] = people[0]
+        self._shape = (cities, 2 * self._states + len(self.arrows), groups)
+        self._everyone = max(float(start.counts.sum()), 1e-100)
+        # The solver's rounding must not seed a city that nothing reaches, so such cells are read as empty.
+        self._reached = start.counts != 0
+
+    def solve(self) -> tuple[Floats, Floats, Floats]:
+        """Give the counts at the tick's end, the people on each route, and those on each of `arrows`."""
+        unknowns = self._integrate().reshape(self._shape).transpose(1, 2, 0)
+        # What the solver leaves below zero is within its tolerance.
+        counts, person_time, taken = np.split(np.maximum(unknowns, 0.0), [self._states, 2 * self._states])
+        reached = self._reached[0]
+        moved = self._travel * (person_time * reached)[: len(self._travel), :, self._routes.origin]
+        return counts * (reached & (counts > _COUNT_ERROR * self._everyone)), moved, taken
+
+    def _integrate(self) -> Floats:
+        from scipy.integrate import ODEintWarning, odeint
+
+        first, errors = np.zeros(self._shape), np.full(self._shape, _TALLY_ERROR * self._everyone)
+        first[:, : self._states] = self._start.counts[0].transpose(2, 0, 1)
+        errors[:, : self._states] = _COUNT_ERROR * self._everyone
+        below, above = first[0].size - 1, first[0, : self._states].size - 1
+        with _SOLVING, warnings.catch_warnings(action="ignore", category=ODEintWarning):
+            path, report = odeint(
+                self._derivatives,
+                first.ravel(),
+                [0.0, 1.0],
+                Dfun=self._jacobian,
+                ml=below,
+                mu=above,
+                rtol=_RELATIVE_ERROR,
+                atol=errors.ravel(),
+                tcrit=[1.0],
+                mxstep=_MOST_STEPS,
+                full_output=True,
+            )
+        finished = report["message"] == "Integration successful." and report["tcur"][-1] > 1.0 - 1e-9
+        if not (finished and np.isfinite(path[-1]).all() and path[-1].min() > -1e-9 * self._everyone):
+            raise SolverError(
+                f"The differential equations could not be solved at tick {self._start.tick + 1}. "
+                "Some rate is too large to follow: check the disease's rates and the rates of travel."
+            )
+        return np.asarray(path[-1])
+
+    def _counts(self, unknowns: Floats) -> Floats:
+        by_city = unknowns.reshape(self._shape)[:, : self._states]
+        return np.asarray(np.multiply(by_city.transpose(1, 2, 0), self._reached, order="C"))
+
+    def _change(self, counts: Floats) -> Floats:
+        """Give the derivatives for each row of counts, with the travel of the last."""
+        start = self._start
+        replications = start.replications if len(counts) == 1 else start.replications.repeat(len(counts))
+        rates = self._disease.rates(Situation(start.tick, replications, counts, start.parameters))
+        travel = net_travel(counts[-1], self._travel, self._routes.origin, self._routes.destination)
+        return derivatives(counts, travel, rates, self._quotas, self._ends)
+
+    def _derivatives(self, unknowns: Floats, _: float) -> Floats:
+        change = self._change(self._counts(unknowns))[0]
+        np.logical_or(self._reached, change[:, : self._states].transpose(1, 2, 0), out=self._reached)
+        return change.ravel()
+
+    def _jacobian(self, unknowns: Floats, _: float) -> Floats:
+        """Nudge one state and group in every city at once, and pack the slopes by diagonal."""
+        counts = self._counts(unknowns)
+        cities, width, cells = self._shape[0], self._shape[1] * self._shape[2], self._states * self._shape[2]
+        nudges = 1e-7 * np.abs(counts.reshape(cells, cities)) + _COUNT_ERROR * self._everyone
+        nudged, each = np.repeat(counts, cells + 1, axis=0), np.arange(cells)
+        nudged.reshape(-1, cells, cities)[each, each] += nudges * self._reached.reshape(cells, cities)
+        change = self._change(nudged).reshape(cells + 1, cities, width)
+        slopes = (change[:-1] - change[-1]) / nudges[..., None]
+        packed = np.zeros((width + cells - 1, cities, width))
+        packed[np.arange(width) - each[:, None] + cells - 1, :, each[:, None]] = slopes.transpose(0, 2, 1)
+        return packed.reshape(len(packed), -1)

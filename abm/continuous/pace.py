@@ -1,0 +1,112 @@
+"""How finely the stochastic engines cut a tick.
+
+    sub-steps = ⌈fastest rate / tolerance⌉, unless the scenario fixes them
+    rounds    = max(⌈√sub-steps⌉, ⌈fastest rate of leaving a city / tolerance⌉), and at most the sub-steps
+
+The disease draws in every sub-step. Travel and quotas happen once a round, at its middle, where the error is of
+second order, so √sub-steps rounds lose no accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from epimigrate.diseases.base import ContinuousDisease, Disease
+from epimigrate.model import Model
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.scenario import Scenario
+from epimigrate.errors import InputError
+from epimigrate.kernels.jit import Floats, Integers
+from epimigrate.scenarios.interventions import find_policies, parameters_under
+from epimigrate.scenarios.keys.continuous import TOLERANCE
+from epimigrate.scenarios.start import expected_start
+from epimigrate.situation import Situation
+
+MOST_SUBSTEPS = 10_000  # a tick; only `disease.substeps` can ask for more
+_NOTE = "each tick has"
+
+
+def paced(scenario: Scenario, rule: type[Rule] | None, disease: type[Disease] | None) -> Scenario:
+    """Give the scenario with a note on its sub-steps, if it has any. Refuse one that would need too many."""
+    if not (issubclass(disease, ContinuousDisease) if disease else scenario.spec.disease.continuous):
+        return scenario
+    built = Model(scenario, rule, disease).disease
+    assert isinstance(built, ContinuousDisease)
+    others = [note for note in scenario.notes if not note.startswith(_NOTE)]
+    return Scenario(scenario.spec, [Pacer(built).describe(), *others])
+
+
+class Pace(NamedTuple):
+    """Each is [replication or 1]."""
+
+    substeps: Integers
+    rounds: Integers
+
+
+class Pacer:
+    """Each replication's pace follows from its own counts and parameters, whatever batch it is in."""
+
+    def __init__(self, disease: ContinuousDisease) -> None:
+        self._disease, self._scenario = disease, disease.scenario
+        self._tolerance: float = getattr(self._scenario.spec.disease, "tolerance", TOLERANCE)
+        self._fixed: int | None = getattr(self._scenario.spec.disease, "substeps", None)
+        self._opening_rates = self._foresee_rates()
+        self.least, self.most = (int(self._substeps(self._opening_rates[[which]])[0]) for which in (0, -1))
+
+    def pace(self, now: Situation, travel: Floats) -> Pace:
+        """Pace the tick after `now`. It never slows below the first pace, so that paired runs stay in step."""
+        leaving = self._fastest_leaving(travel)
+        substeps = np.maximum(self._substeps(np.maximum(self._disease.fastest_rate(now), leaving)), self.least)
+        rounds = np.minimum(np.maximum(np.ceil(np.sqrt(substeps)), self._needed(leaving)), substeps).astype(np.int64)
+        alike = (substeps == substeps[0]).all() and (rounds == rounds[0]).all()
+        return Pace(substeps[:1], rounds[:1]) if alike else Pace(substeps, rounds)
+
+    def describe(self) -> str:
+        steps = f"{self.least:,} sub-step{'s' * (self.least > 1)}"
+        fastest = self._opening_rates[-1]
+        if self._fixed is None:
+            more = f" (up to {self.most:,} under interventions)" if self.most > self.least else ""
+            return (
+                f"{_NOTE} {steps}{more}, so that no rate times a sub-step passes disease.tolerance = "
+                f"{self._tolerance:g}. Lower that for accuracy, raise it for speed, or set disease.substeps."
+            )
+        note = f"{_NOTE} {steps}, as disease.substeps asks."
+        if (needed := self._needed(self._opening_rates)[-1]) > self._fixed:
+            note += (
+                f" The fastest rate is {fastest:,.4g} a tick, and the tolerance of {self._tolerance:g} would take "
+                f"{needed:,.0f}, so results may stray from the equations. Compare with engine 'meanfield'."
+            )
+        return note
+
+    def _foresee_rates(self) -> Floats:
+        """Give the fastest rate at the starting counts: with no intervention, then the most under any so far."""
+        scenario, policies = self._scenario, find_policies(self._scenario)
+        counts = np.repeat(expected_start(scenario), scenario.strata.bins, axis=1)[None] / scenario.strata.bins
+        everywhere = np.ones((1, len(scenario.cities)), bool)
+        turns = {max(tick, 1) for policy in policies for tick in (policy.given.start, (policy.given.end or 0) + 1)}
+        rates = []
+        for tick in (None, *sorted(turn for turn in turns if turn <= scenario.ticks)):
+            active = [(policy, everywhere) for policy in policies if tick and policy.given.covers(tick)]
+            now = Situation(0, np.zeros(1, np.int64), counts, parameters_under(scenario, active))
+            travel = now.parameters.get("natural_rate", np.zeros((1, 1, 1, len(scenario.routes))))
+            rates.append(max(self._disease.fastest_rate(now)[0], self._fastest_leaving(travel)[0]))
+        return np.maximum.accumulate(rates)
+
+    def _fastest_leaving(self, travel: Floats) -> Floats:
+        return np.asarray(self._scenario.routes.sum_by_origin(travel).max(axis=(1, 2, 3)))
+
+    def _needed(self, rates: Floats) -> Floats:
+        return np.maximum(np.ceil(rates / self._tolerance - 1e-9), 1.0)
+
+    def _substeps(self, rates: Floats) -> Integers:
+        if self._fixed is not None:
+            return np.full(len(rates), self._fixed)
+        needed = self._needed(rates)
+        if not needed.max() <= MOST_SUBSTEPS:
+            raise InputError(
+                f"disease.tolerance: this scenario is stiff. Its fastest rate is {rates.max():,.4g} a tick, so a "
+                f"tolerance of {self._tolerance:g} needs {needed.max():,.6g} sub-steps in each tick, past the limit "
+                f"of {MOST_SUBSTEPS:,}. Use engine 'meanfield' (--engine meanfield), raise disease.tolerance, "
+                "or set disease.substeps."
+            )
+        return needed.astype(np.int64)
