@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from epimigrate.analysis.reproduction.papers import reproduce
     from epimigrate.analysis.validation.validate import validate
-    from epimigrate.diseases.base import Disease, Transitions
+    from epimigrate.diseases.base import ContinuousDisease, Disease, Transitions
     from epimigrate.errors import InputError, SolverError
     from epimigrate.first_rates import rates
     from epimigrate.graph import Arrow
@@ -25,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Arrow",
+    "ContinuousDisease",
     "Disease",
     "InputError",
     "Moves",
@@ -44,6 +45,7 @@ __all__ = [
 
 _MODULES = {
     "Arrow": "graph",
+    "ContinuousDisease": "diseases.base",
     "Disease": "diseases.base",
     "InputError": "errors",
     "Moves": "rules.base",

@@ -4,6 +4,7 @@ import secrets
 from dataclasses import dataclass
 from numbers import Integral
 
+from epimigrate.continuous.pace import paced
 from epimigrate.diseases.base import Disease
 from epimigrate.engines.choose import choose_engine
 from epimigrate.errors import InputError
@@ -46,6 +47,8 @@ def new_job(
                 f"{name}: give a subclass of {base.__name__}, not {given!r:.60}. "
                 f"To choose a built-in {name}, set it in the scenario."
             )
+    if engine != "meanfield":
+        scenario = paced(scenario, rule, disease)
     return Job(scenario, engine, seed, bool(flows), min(int(histories), scenario.population), rule, disease)
 
 

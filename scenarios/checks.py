@@ -15,7 +15,9 @@ from epimigrate.scenarios.keys.traits import HEALTH_TRAITS, PREFERENCE_TRAITS
 from epimigrate.scenarios.limits import MOST_PEOPLE, MOST_ROUTES
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.seir_checks import check_seir
 from epimigrate.scenarios.sorting_checks import check_sis, check_sorting_cities
+from epimigrate.scenarios.travel import most_leaving
 
 
 def check(scenario: Scenario) -> list[str]:
@@ -29,7 +31,7 @@ def check(scenario: Scenario) -> list[str]:
     _check_natural_rates(scenario)
     _check_preferences(scenario.parameters)
     _check_beds(scenario, scenario.parameters)
-    return [*_check_interventions(scenario), *check_sis(scenario), *forward_notes]
+    return [*_check_interventions(scenario), *check_sis(scenario), *check_seir(scenario), *forward_notes]
 
 
 def _check_rule(scenario: Scenario) -> None:
@@ -101,11 +103,16 @@ def _check_natural_rates(scenario: Scenario) -> None:
         scenario.spec.migration.max_rate,
     )
     worst = np.unravel_index(totals.argmax(), totals.shape)
-    if totals[worst] > limit * (1 + 1e-9):
+    if totals[worst] > most_leaving(scenario.spec, limit) * (1 + 1e-9):
+        meaning = (
+            "They set the chance of leaving in a tick"
+            if scenario.spec.disease.continuous
+            else "Each is a chance per route and tick"
+        )
         mobile = " for its most mobile people" if len(scenario.strata) > 1 else ""
         raise InputError(
             f"migration.natural_rate: the rates out of '{scenario.cities[worst[-1]]}' sum to {totals[worst]:.6g}"
-            f"{mobile}, past max_rate = {limit:g}. Each is a chance per route and tick, so lower them; "
+            f"{mobile}, past max_rate = {limit:g}. {meaning}, so lower them; "
             "if a table counts people, give it people_per_ticks."
         )
 

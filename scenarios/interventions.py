@@ -14,6 +14,7 @@ from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
 from epimigrate.scenarios.parameters import PREFERENCE_KEYS, Floats, Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.section import validated
+from epimigrate.scenarios.travel import most_leaving
 
 Mask = NDArray[np.bool_]
 
@@ -42,6 +43,7 @@ class Policy:
         self._scenario = scenario
         self._groups = np.repeat(self.mask("groups", given.groups, scenario.groups), scenario.strata.bins)
         self._states = self.mask("states", given.states, scenario.living_states)
+        self._travellers = self.mask("states", scenario.spec.migration.travellers, scenario.living_states)
         self._cities = self.mask("cities", given.cities, scenario.cities)
         self._origins = self.mask("origins", given.origins, scenario.cities)
         self._routes = self._route_mask()
@@ -71,7 +73,8 @@ class Policy:
             places = on & self._origins
         else:
             return on[:, None] & self._groups[:, None]
-        return places[:, None, None] & self._states[:, None, None] & self._groups[:, None]
+        states = self._travellers if key == "natural_rate" and not self.given.states else self._states
+        return places[:, None, None] & states[:, None, None] & self._groups[:, None]
 
     def _routes_on(self, on: Mask) -> Mask:
         """A route follows the end that the intervention names, or else either end."""
@@ -144,7 +147,7 @@ def parameters_under(scenario: Scenario, active: Sequence[tuple[Policy, Mask]]) 
 
 def _within_max_rate(scenario: Scenario, natural: Floats, max_rate: Floats) -> Floats:
     """Scale an origin's natural rates down together where they would sum past its limit."""
-    totals = scenario.routes.sum_by_origin(natural)
+    totals, max_rate = scenario.routes.sum_by_origin(natural), most_leaving(scenario.spec, max_rate)
     with np.errstate(divide="ignore", invalid="ignore"):
         shrink = np.where(totals > max_rate * (1 + 1e-9), max_rate / totals, 1.0)
     return np.asarray(natural * shrink[..., scenario.routes.origin])

@@ -23,6 +23,7 @@ from epimigrate.scenarios.keys.preferences import Preferences
 from epimigrate.scenarios.keys.spec import Spec
 from epimigrate.scenarios.routes import Routes
 from epimigrate.scenarios.strata import Strata
+from epimigrate.scenarios.travel import state_rates
 
 Floats = NDArray[np.float64]
 Derived = TypeVar("Derived")
@@ -75,6 +76,9 @@ def base_parameters(spec: Spec, routes: Routes, strata: Strata) -> Parameters:
             arrays[key] = layers.by_state(values, len(routes))
     if spec.migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
         arrays["cost"] = layers.by_state(np.ones(1), len(routes))
+    if "natural_rate" in arrays:
+        for state, rates in state_rates(spec, routes, layers.living_states).items():
+            arrays["natural_rate"][0, state] = rates * layers.multiplier("mobility")
     if spec.migration.travellers and "natural_rate" in arrays:
         travels = [state in spec.migration.travellers for state in layers.living_states]
         arrays["natural_rate"] *= np.array(travels)[:, None, None]

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.diseases.base import ContinuousDisease, Disease
-from epimigrate.model import Model
-from epimigrate.rules.base import Rule
-from epimigrate.scenarios.scenario import Scenario
 from epimigrate.errors import InputError
 from epimigrate.kernels.jit import Floats, Integers
+from epimigrate.model import Model
+from epimigrate.rules.base import Rule
 from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.keys.continuous import TOLERANCE
+from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
 from epimigrate.situation import Situation
 

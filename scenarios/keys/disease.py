@@ -15,6 +15,7 @@ class DiseaseKeys(Section):
     head_counts: ClassVar[tuple[str, ...]] = ()  # numbers of people, which `scale` multiplies
     needing_beds: ClassVar[tuple[str, ...]] = ()  # a city with any of these above zero must give its beds
     multipliers: ClassVar[tuple[str, ...]] = ("susceptibility", "infectiousness")  # of groups and traits
+    continuous: ClassVar[bool] = False  # its numbers and the natural rates are rates, not chances
 
     kind: str
 

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
+from epimigrate.scenarios.keys.state_rates import StateRates
 from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section, Whole
 
 
@@ -51,6 +52,7 @@ class Migration(Section):
     natural_rate: Annotated[PairValue | None, pair_reader("migration.natural_rate", of_people=True), PAIR_WRITER] = None
     max_rate: Probability = 1.0
     travellers: Names | None = None
+    state_rates: StateRates = None
     fee: Annotated[PairValue | None, pair_reader("migration.fee", positive=True), PAIR_WRITER] = None
     fee_scaling: Literal["constant", "proportional"] = "constant"
     dispersion: Positive | None = None

@@ -14,6 +14,7 @@ from epimigrate.scenarios.keys.interventions import Intervention
 from epimigrate.scenarios.keys.migration import Migration
 from epimigrate.scenarios.keys.pairs import Surroundings
 from epimigrate.scenarios.keys.preferences import Preferences
+from epimigrate.scenarios.keys.seir import SeirKeys
 from epimigrate.scenarios.keys.sird import SirdKeys
 from epimigrate.scenarios.keys.sis import SisKeys
 from epimigrate.scenarios.keys.trade import Trade
@@ -22,7 +23,7 @@ from epimigrate.scenarios.limits import MOST_TICKS
 from epimigrate.scenarios.section import Name, Positive, Section, Whole, validated
 
 FORMAT = 1
-DISEASES: dict[str, type[DiseaseKeys]] = {"sird": SirdKeys, "sis": SisKeys}
+DISEASES: dict[str, type[DiseaseKeys]] = {"sird": SirdKeys, "seir": SeirKeys, "sis": SisKeys}
 
 
 class Spec(Section):
