@@ -1,0 +1,180 @@
+"""The planner's rates for one tick, over a batch of replications."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epimigrate.kernels.choice import QUADRATIC, Menu, add_costs, arrive
+from epimigrate.kernels.jit import Array, Flags, Floats, Indices, kernel
+from epimigrate.kernels.planner_ascent import ALLOWANCE, ROUNDING, SAME_PLACE, ascend, distance, evaluate, newton_step
+from epimigrate.kernels.planner_linear import assign, combine, find_upturn, inner
+from epimigrate.kernels.planner_model import Plan, copy_plan, new_plan, respond
+from epimigrate.kernels.planner_welfare import Problem, fill_curvature
+from epimigrate.kernels.sird import DEAD, RECOVERED
+
+_SWEEPS = 3
+
+
+class Setting(NamedTuple):
+    """A tick's parameters. All but the routes lead with a replication axis of length 1 or R."""
+
+    first: Indices
+    destination: Indices
+    natural: Floats  # [row, route]
+    ease: Floats  # [row, route]
+    resolved_ease: Floats  # the same, held to what the rounding of prices lets a search resolve
+    max_rate: Floats  # [row, city]
+    recovered_rates: Floats  # [group, route]
+    places: Array  # [group, city]
+    head_counts: Floats  # as in Problem
+    unit: float
+
+
+@kernel
+def pose(setting: Setting, bounded: bool, counts: Floats, row: int) -> Problem:
+    """Give the problem of one row of `counts`, which is [replication, state, group, city]."""
+    first, destination, natural, _, ease, max_rate, recovered_rates, places, head_counts, unit = setting
+    _, _, groups, cities = counts.shape
+    people, recovered = np.empty((2 * groups, cities)), np.empty((groups, cities))
+    arrive(first, destination, recovered_rates[row % len(recovered_rates)], counts[row, RECOVERED], recovered)
+    others, sizes, everyone, infected = np.zeros(cities), np.zeros(2 * groups), 1e-50, 1e-100
+    for state in range(DEAD):
+        for group in range(groups):
+            for city in range(cities):
+                here = counts[row, state, group, city]
+                everyone += abs(here)
+                others[city] += here if not bounded else recovered[group, city] if state == RECOVERED else 0.0
+                if state != RECOVERED:
+                    people[state * groups + group, city] = here
+                    sizes[state * groups + group] += abs(here)
+                    infected += state * abs(here)
+    for index in range(len(sizes)):
+        sizes[index] = max(sizes[index], 1e-12 * everyone)
+    limits = max_rate[row % len(max_rate)]
+    menu = Menu(QUADRATIC, bounded, first, destination, natural[row % len(natural)], ease[row % len(ease)], limits)
+    least_pressure = 1e-9 * max(infected / everyone, 1e-12)
+    here_places, here_counts = places[row % len(places)], head_counts[row % len(head_counts)]
+    return Problem(menu, here_places, here_counts, people, others, sizes, least_pressure, unit)
+
+
+@kernel
+def plan_bounded(setting: Setting, counts: Floats, pushes: Floats, probes: int, rates: Floats, prices: Floats) -> int:
+    """Replace `rates`, which hold laissez-faire's, by the best optimum found. Give the first failed row, or −1."""
+    for row in range(len(counts)):
+        problem = pose(setting, True, counts, row)
+        best = new_plan(problem)
+        assign(best.choice.rates, 1.0, rates[row])
+        if not _search(problem, pushes, probes, best):
+            return row
+        assign(rates[row], 1.0, best.choice.rates)
+        assign(prices[row], 1.0, best.prices)
+    return -1
+
+
+@kernel
+def _search(problem: Problem, pushes: Floats, probes: int, best: Plan) -> bool:
+    """Climb from `best`, then from pushes away from the best so far, and say whether the winner converged.
+
+    `pushes` is [start, row, rank of city]. If the first `probes` all lead back, the rest are skipped.
+    """
+    plan, trial = new_plan(problem), new_plan(problem)
+    record, converged = ascend(problem, best, trial, plan.arrivals, -math.inf)
+    stake, rugged = evaluate(problem, best)[1], not converged
+    for _ in range(_SWEEPS if stake > 0.0 and best.choice.rates.size else 0):
+        ranked, earlier = _rank_cities(best.gradient), record
+        for start in range(len(pushes)):
+            if start >= probes and not rugged:
+                break
+            _push(problem, best, pushes[start], ranked, plan)
+            value, settled = ascend(problem, plan, trial, best.arrivals, record if converged else -math.inf)
+            rugged |= distance(problem, plan.arrivals, best.arrivals) > SAME_PLACE
+            # A tie goes to the earlier start, unless only the later one converged.
+            margin = 1e3 * ROUNDING if converged or not settled else -1e3 * ROUNDING
+            if value > record + margin * stake and (settled or not converged):
+                copy_plan(best, plan)
+                record, converged = value, settled
+        if record <= earlier + ALLOWANCE * stake:
+            break
+    return converged
+
+
+@kernel
+def _rank_cities(prices: Floats) -> Indices:
+    """Rank first the city that best suits the infected and worst suits the susceptible."""
+    rows, cities = prices.shape
+    scores, ranks = np.zeros(cities), np.zeros(cities, np.uint32)
+    for row in range(rows):
+        for city in range(cities):
+            scores[city] += prices[row, city] if 2 * row >= rows else -prices[row, city]
+    for city in range(cities):
+        for other in range(cities):
+            ranks[city] += scores[other] > scores[city] or (scores[other] == scores[city] and other < city)
+    return ranks
+
+
+@kernel
+def _push(problem: Problem, best: Plan, push: Floats, ranks: Indices, plan: Plan) -> None:
+    """Set the rates that answer the best prices, shifted so that a push of 1 outweighs fees and prices alike."""
+    natural, ease = problem.menu.natural, problem.menu.ease
+    for row in range(len(push)):
+        open_routes = total_ease = 1e-100
+        for route in range(natural.shape[1]):
+            open_routes += natural[row, route] > 0.0
+            total_ease += ease[row, route] if natural[row, route] > 0.0 else 0.0
+        force = open_routes / total_ease + min(best.prices[row].max() - best.prices[row].min(), problem.unit)
+        for city in range(len(ranks)):
+            plan.prices[row, city] = best.prices[row, city] + force * push[row, ranks[city]]
+    respond(problem, plan, 1.0)
+
+
+@kernel
+def plan_unbounded(setting: Setting, counts: Floats, rates: Floats, prices: Floats, saddles: Flags) -> int:
+    """Fill in the first-order point, and whether it is a saddle. Give the first failed row, or −1."""
+    for row in range(len(counts)):
+        problem = pose(setting, False, counts, row)
+        plan, curvature = new_plan(problem), np.empty((counts.shape[3], rates.shape[1], rates.shape[1]))
+        if not _solve_first_order(problem, plan, curvature):
+            return row
+        respond(problem, plan, 1.0)
+        assign(rates[row], 1.0, plan.choice.rates)
+        assign(prices[row], 1.0, plan.prices)
+        # A negative count turns its fees into gains without limit.
+        saddles[row] = problem.people.min() < 0.0 or find_upturn(problem, plan.choice, curvature, plan.prices)
+    return -1
+
+
+@kernel
+def _solve_first_order(problem: Problem, plan: Plan, curvature: Floats) -> bool:
+    """The conditions are linear in the paper's own model. Doses, max_load and elasticity need more steps."""
+    trial, residual = new_plan(problem), np.empty(plan.prices.shape)
+    respond(problem, plan, 1.0)
+    evaluate(problem, plan)
+    for attempt in range(200):
+        fill_curvature(problem, plan.arrivals, plan.gradient, curvature)
+        reach = newton_step(problem, plan, curvature, trial)
+        if attempt >= 8 and attempt % 4:  # full steps are cycling round a corner
+            combine(residual, trial.prices, -1.0, plan.prices)
+            combine(trial.prices, plan.prices, 0.5 ** (attempt % 4), residual)
+            respond(problem, trial, 1.0)
+        evaluate(problem, trial)
+        copy_plan(plan, trial)
+        combine(residual, plan.gradient, -1.0, plan.prices)
+        error, size = inner(residual, residual), inner(plan.gradient, plan.gradient)
+        if error <= 1e-24 * size or (reach < 1e-7 and error <= 1e-12 * size):
+            return True
+        if not math.isfinite(error):
+            break
+    return False
+
+
+@kernel
+def charge_fees(setting: Setting, bounded: bool, people: Floats, rates: Floats) -> tuple[Floats, Flags]:
+    """Give the fees paid by [replication, row, city], and the active bounds as `add_costs` marks them."""
+    costs, active = np.zeros(people.shape), np.zeros((len(people), 2, people.shape[2]), np.bool_)
+    first, destination, natural, ease, _, max_rate = setting[:6]
+    for row in range(len(people)):
+        limits = max_rate[row % len(max_rate)]
+        menu = Menu(QUADRATIC, bounded, first, destination, natural[row % len(natural)], ease[row % len(ease)], limits)
+        add_costs(menu, rates[row], people[row], costs[row], active[row])
+    return costs, active
