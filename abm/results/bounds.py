@@ -52,6 +52,13 @@ def bound_wording(name: str, equations: str) -> str:
     return _WORDING.get(name, (name.replace("_", " "),) * 2)[equations == "paper"]
 
 
+# What a rule says of a whole tick's solution, by marking every city.
+CAVEATS = {
+    "local_optimum": "Note: the planner's rates are a local optimum, the best found from several starts",
+    "saddle": "Warning: the planner's first-order point is a saddle of welfare, and not its maximum",
+}
+
+
 def bound_warnings(scenario: dict[str, Any], outcomes: Columns) -> list[str]:
     warnings = []
     for name in bound_names(outcomes):

@@ -39,6 +39,10 @@ class Rule(ABC):
             return {}
         return {"welfare": welfare(self.scenario, now, moves.costs if moves else 0.0)}
 
+    def report_routes(self, now: Situation) -> dict[str, Floats]:
+        """Give the rule's own columns of the `rates` table, each [living state, group, route], for one replication."""
+        return {}
+
     def for_batch(self) -> "Rule":
         """Give the rule for a new batch of replications. A rule that remembers earlier ticks gives a copy."""
         return self

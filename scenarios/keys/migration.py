@@ -27,6 +27,7 @@ _TASTES = ("preferences.health_weight", "preferences.infected_utility", "prefere
 RULES = {
     "natural": RuleNeeds(None, ("migration.natural_rate",)),
     "laissez-faire": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
+    "planner": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
     "forward-logit": RuleNeeds(("sird",), ("migration.dispersion", "migration.discount"), routes_from="cost"),
     "sorting": RuleNeeds(
