@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
     from epimigrate.analysis.validation.validate import validate
     from epimigrate.diseases.base import ContinuousDisease, Disease, Transitions
@@ -38,6 +39,7 @@ __all__ = [
     "load",
     "rates",
     "read",
+    "report",
     "reproduce",
     "run",
     "validate",
@@ -58,6 +60,7 @@ _MODULES = {
     "load": "scenarios.loading",
     "rates": "first_rates",
     "read": "results.result",
+    "report": "analysis.reporting.report",
     "reproduce": "analysis.reproduction.papers",
     "run": "runner",
     "validate": "analysis.validation.validate",

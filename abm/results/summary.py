@@ -39,8 +39,7 @@ class Summary:
         return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.warnings)]))
 
     def _repr_html_(self) -> str:
-        header, *rows = self._rows()
-        table = pd.DataFrame(rows, columns=header).to_html(index=False, border=0)
+        table = self.as_text().to_html(index=False, border=0)
         return "".join(
             [
                 f"<p><b>{html.escape(self.title)}</b></p>",
@@ -48,6 +47,11 @@ class Summary:
                 *(f"<p>{html.escape(text)}</p>" for text in self.warnings),
             ]
         )
+
+    def as_text(self) -> pd.DataFrame:
+        """Give the table as it is printed."""
+        header, *rows = self._rows()
+        return pd.DataFrame(rows, columns=header)
 
     def _rows(self) -> list[list[str]]:
         varied = self.table["low"].notna().all()

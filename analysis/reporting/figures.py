@@ -24,7 +24,9 @@ def city_panels(sample: Sample) -> Figure:
     figure.set_size_inches(10.4, 2.5 * len(panels) / columns + 0.5)
     states = [state for state in STATE_COLOURS if state in sample.counts]
     for panel, city in zip(panels, cities, strict=False):
-        lines = [draw_band(panel, sample.column(state)[:, :, city].sum(axis=2), STATE_COLOURS[state]) for state in states]
+        lines = [
+            draw_band(panel, sample.column(state)[:, :, city].sum(axis=2), STATE_COLOURS[state]) for state in states
+        ]
         panel.set(title=_label(sample.scenario.cities[city]), xlabel="tick", ylabel="people")
     for panel in panels[len(cities) :]:
         panel.set_visible(False)

@@ -14,11 +14,22 @@ from epimigrate.errors import InputError
 from epimigrate.kernels.jit import Floats
 from epimigrate.results.figure import STATE_COLOURS, draw_result
 
-_DRAWN_ELSEWHERE = ("replication", "tick", "city", "group", "new_infections", "hospital_load", "welfare", *STATE_COLOURS)
+_DRAWN_ELSEWHERE = (
+    "replication",
+    "tick",
+    "city",
+    "group",
+    "new_infections",
+    "hospital_load",
+    "welfare",
+    *STATE_COLOURS,
+)
 _CITY_AXIS, _GROUP_AXIS = 2, 3
 
 
-def report(folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, overwrite: bool = False) -> Path:
+def report(
+    folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, overwrite: bool = False
+) -> Path:
     """Write one self-contained HTML file on a results folder, and give its path: report.html there, or `out`."""
     path = Path(folder, "report.html") if out is None else Path(out)
     if path.exists() and not overwrite:

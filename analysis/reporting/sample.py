@@ -34,7 +34,13 @@ class Sample:
 
     @functools.cached_property
     def people(self) -> Floats:
-        return np.asarray(sum(self.column(state) for state in ("susceptible", "exposed", "infected", "recovered", "dead") if state in self.counts))
+        return np.asarray(
+            sum(
+                self.column(state)
+                for state in ("susceptible", "exposed", "infected", "recovered", "dead")
+                if state in self.counts
+            )
+        )
 
     @functools.cached_property
     def worst_first(self) -> list[int]:
@@ -67,7 +73,9 @@ class Sample:
         with opened(locate(self._folder, "flows.parquet")) as file:
             for piece in row_groups(file):
                 flows = piece.to_pandas()
-                origin, destination = (pd.Index(scenario.cities).get_indexer(flows[end]) for end in ("origin", "destination"))
+                origin, destination = (
+                    pd.Index(scenario.cities).get_indexer(flows[end]) for end in ("origin", "destination")
+                )
                 state = pd.Index(scenario.living_states).get_indexer(flows["state"])
                 people = flows["people"].to_numpy() / self.result.provenance["replications"]
                 np.add.at(by_tick, (flows["tick"].to_numpy() - 1, state), people)
