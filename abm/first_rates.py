@@ -7,6 +7,7 @@ from epimigrate.engines.base import Engine
 from epimigrate.engines.meanfield import MeanField
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.model import Model
+from epimigrate.results.bounds import CAVEATS
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.loading import Source, load
 from epimigrate.simulation import Simulation
@@ -15,6 +16,7 @@ from epimigrate.simulation import Simulation
 def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
     """Give the first tick's chance of taking each route: state, (group,) origin, destination and rate.
 
+    The planner adds origin_price, destination_price and tax, and its caveats are in `attrs["warnings"]`.
     With preference traits, a rate is the mean over the group's bins, each weighted by its share of the
     agents that seed 0 draws.
     """
@@ -22,10 +24,10 @@ def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
     bins, routes = scenario.strata.bins, scenario.routes
     engine: Engine = (TraitAgents if bins > 1 else MeanField)(scenario, range(1), 0)
     model = Model(scenario, rule)
-    by_stratum = model.rule.for_batch().moves(Simulation(model, engine).next_situation()).rates[0]
+    chooser, now = model.rule.for_batch(), Simulation(model, engine).next_situation()
+    moves = chooser.moves(now)
     states, groups = scenario.living_states, scenario.groups or ("",)
     weights = engine.counts.reshape(-1, bins, len(scenario.cities)).sum(axis=(0, 2)) + 1e-200
-    by_group = by_stratum.reshape(len(states), len(groups), bins, len(routes))
     state, group, route = np.indices((len(states), len(groups), len(routes))).reshape(3, -1)
     table = pd.DataFrame(
         {
@@ -33,7 +35,10 @@ def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
             "group": np.array(groups)[group],
             "origin": np.array(scenario.cities)[routes.origin[route]],
             "destination": np.array(scenario.cities)[routes.destination[route]],
-            "rate": np.einsum("sgbr,b->sgr", by_group, weights / weights.sum()).ravel(),
         }
     )
+    for name, by_stratum in {"rate": moves.rates[0], **chooser.report_routes(now)}.items():
+        by_group = by_stratum.reshape(len(states), len(groups), bins, len(routes))
+        table[name] = np.einsum("sgbr,b->sgr", by_group, weights / weights.sum()).ravel()
+    table.attrs["warnings"] = [f"{text}." for name, text in CAVEATS.items() if np.any(moves.bounds.get(name, False))]
     return table if scenario.groups else table.drop(columns="group")

@@ -65,6 +65,10 @@ def bound_warnings(scenario: dict[str, Any], outcomes: Columns) -> list[str]:
         times = np.asarray(outcomes[f"bound_{name}"], np.int64)
         if not times.any():
             continue
+        if name in CAVEATS:
+            ticks = times.sum() // len(scenario["cities"])
+            warnings.append(f"{CAVEATS[name]}, in {ticks:,} of {len(times) * scenario['ticks']:,} ticks.")
+            continue
         extent = f"in {times.sum():,} of {len(times) * len(scenario['cities']) * scenario['ticks']:,} city-ticks"
         if len(times) > 1:
             extent += f" ({np.count_nonzero(times):,} of {len(times):,} replications)"

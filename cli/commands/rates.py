@@ -22,6 +22,8 @@ def command(
     table = rates(loaded)
     for note in loaded.notes:
         typer.echo(f"Note: {note}", err=True)
+    for warning in table.attrs["warnings"]:
+        typer.echo(warning, err=True)
     if out:
         write_csv(table, out)
     else:
