@@ -1,0 +1,140 @@
+"""Run every estimator whose tables are there, and build the scenario if they suffice."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epimigrate.analysis.estimation.cost_changes import fit_cost_changes
+from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.draft import Calibration, Draft
+from epimigrate.analysis.estimation.epidemic import rebuild_epidemic
+from epimigrate.analysis.estimation.facts import case_regressions, mobility_regressions
+from epimigrate.analysis.estimation.ledger import Ledger
+from epimigrate.analysis.estimation.matching import estimate_matching
+from epimigrate.analysis.estimation.migration import estimate_dispersion, moving_costs
+from epimigrate.analysis.estimation.moves import find_moves, source_table
+from epimigrate.analysis.estimation.policy import policy_index
+from epimigrate.analysis.estimation.result import BASELINE, Estimation
+from epimigrate.analysis.estimation.settings import EstimationSource, load_settings, written_out
+from epimigrate.analysis.estimation.tidy import day_text
+from epimigrate.analysis.estimation.trade import Trade, estimate_trade, uniform_trade
+from epimigrate.errors import InputError
+from epimigrate.extras import require
+from epimigrate.runner import run
+
+
+def estimate(
+    source: EstimationSource, overrides: Mapping[str, Any] | None = None, *, published: bool = False
+) -> Estimation:
+    """Estimate the trade paper's model from tidy tables, and give it as a scenario.
+
+    source: a TOML file that names the tables, a folder of the standard US files, or a dict with the
+        file's keys (where DataFrames may stand for tables).
+    overrides: dotted keys and their values.
+    published: use the paper's value for each parameter that it prints, unless `values` gives another.
+    """
+    require("pyfixest", "estimate")
+    try:
+        settings, base = load_settings(source, overrides or {}, published)
+        return _estimate(Data(settings, base), written_out(settings, base))
+    except InputError as error:
+        in_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113
+        if not in_file or str(Path(str(source))) in str(error):
+            raise
+        raise InputError(f"{source}: {error}") from None
+
+
+def _estimate(data: Data, settings: Draft) -> Estimation:
+    ledger = Ledger(data)
+    if not data.lacks("mobility", "cases"):
+        ledger.tables["mobility_regressions"] = mobility_regressions(data)
+        ledger.tables["case_regressions"] = case_regressions(data)
+    calibration = _calibrate(data, ledger)
+    drafts, lacking = {}, ""
+    if calibration:
+        drafts = _drafts(calibration, fit_cost_changes(calibration, ledger, ledger.by_tick["new_cases"]))
+        ledger.by_tick["model_new_cases"] = new_cases(drafts[BASELINE])
+    else:
+        lacking = f"There is no scenario, which also needs {', '.join(_lacking(data))}."
+        data.notes.append(lacking)
+    tables = {
+        "parameters": ledger.parameters(),
+        **ledger.tables,
+        "by_region": pd.DataFrame({"region": data.regions, **ledger.by_region}),
+        **({"by_tick": _by_tick(data, ledger.by_tick)} if ledger.by_tick else {}),
+    }
+    return Estimation(settings, tables, data.notes, drafts, lacking)
+
+
+def _calibrate(data: Data, ledger: Ledger) -> Calibration | None:
+    trade = _trade(data, ledger)
+    yearly_cost = None if data.lacks("migration") else moving_costs(data, ledger)
+    dispersion = _dispersion(data, ledger, trade)
+    moves = None if data.lacks(source_table(data)) else find_moves(data, yearly_cost)
+    has_policy = not (data.lacks("policy_dates") and data.lacks("policy_index"))
+    if (policy := policy_index(data, data.periods()) if has_policy else None) is not None:
+        ledger.by_tick["policy"] = policy
+    if data.lacks("cases"):
+        return None
+    if data.settings.matching.arrivals and moves is None:
+        raise InputError(f"matching.arrivals: it needs tables.{source_table(data)}. Add it, or set arrivals = false.")
+    epidemic = rebuild_epidemic(data, moves.shares if moves and data.settings.matching.arrivals else None)
+    matching = estimate_matching(data, ledger, epidemic, policy)
+    ledger.by_tick |= {"contact": matching.contact, "infected": epidemic.infected, "new_cases": epidemic.new_cases}
+    if trade is None or dispersion is None or moves is None:
+        return None
+    return Calibration(data, epidemic.start, trade, dispersion, moves, matching)
+
+
+def _trade(data: Data, ledger: Ledger) -> Trade | None:
+    if not data.lacks("trade"):
+        return estimate_trade(data, ledger)
+    cost = data.settings.values.trade_cost
+    return None if cost is None else uniform_trade(data, ledger, cost)
+
+
+def _dispersion(data: Data, ledger: Ledger, trade: Trade | None) -> float | None:
+    if data.lacks("migration", "economy"):
+        return None if ledger.given("dispersion") is None else ledger.settle("dispersion", above=0.0)
+    if trade is None:
+        data.notes.append("dispersion: with no trade table, its unit is the geometric mean of real incomes.")
+    return estimate_dispersion(data, ledger, trade.typical_real_wage if trade else 1.0)
+
+
+def _lacking(data: Data) -> list[str]:
+    values, lacking = data.settings.values, data.lacks("cases", source_table(data))
+    if data.lacks("trade") and values.trade_cost is None:
+        lacking.append("tables.trade (or values.trade_cost)")
+    if data.lacks("migration", "economy") and values.dispersion is None:
+        lacking.append("values.dispersion (or tables.migration with tables.economy)")
+    return lacking
+
+
+def _drafts(calibration: Calibration, rates: Floats) -> dict[str, Draft]:
+    policies, cost_changes = calibration.policies(), calibration.cost_changes(rates)
+    return {
+        BASELINE: calibration.draft([*policies, *cost_changes]),
+        "no-cost-changes": calibration.draft(policies, "-no-cost-changes"),
+        "no-policy": calibration.draft(cost_changes, "-no-policy"),
+    }
+
+
+def new_cases(draft: Draft) -> Floats:
+    counts = run(draft, engine="meanfield", progress=False).counts
+    return np.asarray(counts["new_infections"].to_numpy(float).reshape(draft["ticks"] + 1, -1)[1:])
+
+
+def _by_tick(data: Data, columns: dict[str, Floats]) -> pd.DataFrame:
+    periods = data.periods()
+    return pd.DataFrame(
+        {
+            "tick": np.repeat(np.arange(1, len(periods) + 1), data.size),
+            "start": np.repeat([day_text(day) for day in periods], data.size),
+            "region": data.regions * len(periods),
+            **{name: values.ravel() for name, values in columns.items()},
+        }
+    )
