@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
     from epimigrate.analysis.validation.validate import validate
@@ -36,6 +37,7 @@ __all__ = [
     "Situation",
     "SolverError",
     "Transitions",
+    "estimate",
     "load",
     "rates",
     "read",
@@ -57,6 +59,7 @@ _MODULES = {
     "Situation": "situation",
     "SolverError": "errors",
     "Transitions": "diseases.base",
+    "estimate": "analysis.estimation.pipeline",
     "load": "scenarios.loading",
     "rates": "first_rates",
     "read": "results.result",

@@ -33,7 +33,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a file, a bundled name or a dict, not {source!r:.60}.")
     path, base = _locate(os.fspath(source))
-    raw = _read_record(path) if path.suffix == ".json" else _read_toml(path)
+    raw = _read_record(path) if path.suffix == ".json" else read_toml(path)
     try:
         return build({"name": path.stem, **raw}, overrides, base)
     except InputError as error:
@@ -65,8 +65,8 @@ def _locate(source: str) -> tuple[Path, Path]:
     return path, path.parent
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path, key="scenario", most_bytes=MOST_SCENARIO_BYTES)
+def read_toml(path: Path, key: str = "scenario") -> dict[str, Any]:
+    text = read_text(path, key=key, most_bytes=MOST_SCENARIO_BYTES)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from epimigrate.analysis.estimation.draft import Draft
 from epimigrate.errors import InputError
@@ -91,6 +90,8 @@ class Estimation:
         return load(self._drafts[name])
 
     def _write(self, folder: Path) -> None:
+        import tomli_w
+
         for name, table in self.tables.items():
             write_csv(table, folder / f"{name}.csv")
         documents = {name: _with_files(draft, folder, BASELINE) for name, draft in self._drafts.items()}

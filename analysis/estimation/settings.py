@@ -9,7 +9,7 @@ from epimigrate.analysis.estimation import published as paper
 from epimigrate.analysis.estimation.keys import Settings
 from epimigrate.analysis.estimation.united_states import standard_settings
 from epimigrate.errors import InputError
-from epimigrate.scenarios.loading import _read_toml
+from epimigrate.scenarios.loading import read_toml
 from epimigrate.scenarios.overrides import apply_override, plain
 from epimigrate.scenarios.section import validated
 
@@ -36,7 +36,7 @@ def _read(source: EstimationSource) -> tuple[dict[str, Any], Path]:
     path = Path(source).expanduser()
     if os.path.isdir(path):  # noqa: PTH112 (Path's test raises on a name that the system rejects)
         return {"data": path}, Path()
-    return _read_toml(path), path.parent
+    return read_toml(path, "estimation"), path.parent
 
 
 def _over_standard(raw: dict[str, Any], base: Path) -> dict[str, Any]:
