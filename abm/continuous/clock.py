@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epimigrate.continuous.ode import TickEquations
-from epimigrate.continuous.pace import Pacer
+from epimigrate.continuous.pace import Pace, Pacer
 from epimigrate.continuous.substeps import Substep, cut_tick, instalment
 from epimigrate.diseases.base import ContinuousDisease, exactly
 from epimigrate.engines.meanfield import MeanField
@@ -26,10 +26,7 @@ Tally = tuple[Array, dict[str, Array]]  # as `Step.moved` and `Step.changed`
 
 
 class Clock:
-    """Takes a simulation through its ticks.
-
-    `span` is the part of the tick that the draw in progress covers, by [replication or 1].
-    """
+    """Takes a simulation through its ticks. `pace` is that of the latest tick begun, and None in `meanfield`."""
 
     def __init__(self, simulation: "Simulation", disease: ContinuousDisease) -> None:
         # A cycle of references would keep a finished batch's agents in memory.
@@ -37,13 +34,16 @@ class Clock:
         self._disease = disease
         self._travel, self._health = simulation.model.move_graph, simulation.model.health_graph(disease.arrows)
         self._pacer = None if isinstance(simulation.engine, MeanField) else Pacer(disease)
-        self.span: Floats = np.ones(1)
+        self.pace: Pace | None = None
 
     def run_tick(self, moves: Moves) -> Tally:
         if moves.exact:
             raise InputError("A rule gave exact moves, but in continuous time its numbers are rates. Leave out exact.")
         travel = self._checked(self._travel, moves.rates)
-        return self._solve(moves.rates) if self._pacer is None else self._draw_tick(self._pacer, moves.rates, travel)
+        if self._pacer is None:
+            return self._solve(moves.rates)
+        self.pace = self._pacer.pace(self._simulation.now, moves.rates)
+        return self._draw_tick(self.pace, travel)
 
     def _solve(self, rates: Floats) -> Tally:
         engine, start = self._simulation.engine, self._simulation.now
@@ -56,13 +56,13 @@ class Clock:
         engine.counts = counts
         return moved, _by_name(equations.arrows, taken)
 
-    def _draw_tick(self, pacer: Pacer, rates: Floats, travel: Floats) -> Tally:
+    def _draw_tick(self, pace: Pace, travel: Floats) -> Tally:
         simulation, disease = self._simulation, self._disease
         quotas = disease.quotas(simulation.now.parameters)
         rows, decisions = len(simulation.now.counts), 2 + len(quotas)
         moved, drawn = (np.zeros((rows, len(graph.source)), np.int64) for graph in (self._travel, self._health))
         given = np.zeros((rows, len(quotas), *self._health.layout[1:]), np.int64)
-        for number, substep in enumerate(cut_tick(pacer.pace(simulation.now, rates))):
+        for number, substep in enumerate(cut_tick(pace)):
             decision = number * decisions
             by_edge = self._checked(self._health, disease.rates(simulation.now))
             drawn += self._draw(self._health, by_edge, substep.span, decision)
@@ -77,11 +77,9 @@ class Clock:
         return self._travel.by_layout(moved), _by_name(arrows, taken)
 
     def _draw(self, graph: Graph, rates: Floats, span: Floats, decision: int) -> Array:
-        self.span = span
         return self._simulation.advance(graph, chances_within(span, graph.first, rates), decision, exact=False)
 
     def _give(self, arrow: Arrow, people: Floats, substep: Substep, decision: int) -> Array:
-        self.span = substep.round_to - substep.round_from
         graph = self._simulation.model.health_graph((arrow,))
         shares = graph.by_edge(exactly(arrow, instalment(people, substep), self._simulation.now).chances)
         return np.asarray(graph.by_layout(self._simulation.advance(graph, shares, decision, exact=True))[:, 0])
