@@ -1,0 +1,123 @@
+"""What is to be split, among whom, and to what end."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from epimigrate.errors import InputError
+from epimigrate.kernels.jit import Floats
+from epimigrate.results.result import Result
+from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.scenario import Scenario
+from epimigrate.welfare import has_welfare
+
+RESOURCES = ("beds", "doses")
+OBJECTIVES = {"welfare": "Welfare", "deaths": "New deaths", "cases": "New cases", "peak": "Peak infected"}
+
+Cities = str | Sequence[str] | None
+
+
+class Question:
+    """Amounts are in the scenario's own units, before `scale`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        resource: str,
+        total: float | None,
+        minimum: float,
+        objective: str | None,
+        among: Cities,
+        benefit: Cities,
+    ) -> None:
+        self.scenario, self.resource = scenario, _checked_resource(scenario, resource)
+        defined = {"welfare": has_welfare(scenario), "deaths": "dead" in scenario.states}
+        self.objectives = [name for name in ("welfare", "deaths", "peak", "cases") if defined.get(name, True)]
+        self.objective = self._checked_objective(objective)
+        self.among, self.benefit = _positions(scenario, "among", among), _positions(scenario, "benefit", benefit)
+        if len(self.among) < 2:
+            raise InputError(f"among: splitting {resource} takes two cities or more. Name or add another.")
+        shared = getattr(scenario.spec.disease, resource, 0.0)
+        own = [getattr(scenario.spec.cities[city], resource) for city in self.among]
+        self.present = np.array([shared if amount is None else amount for amount in own], float)
+        self.total = self._checked_total(total)
+        self.minimum = _checked_minimum(minimum, self.total / len(self.among))
+
+    def splits(self) -> list[Floats]:
+        """Give the obvious splits. The first is the baseline: the scenario's own proportions, or else by population."""
+        cities = [self.scenario.spec.cities[city] for city in self.among]
+        people, infected = np.array([(city.population, city.infected + city.exposed) for city in cities], float).T
+        weights = self.present, people, np.ones(len(cities)), infected
+        splits = [each * (self.total / each.sum()) for each in weights if each.any()]
+        return [*splits, (splits[0] + splits[-1]) / 2.0]
+
+    def shares(self, amounts: Floats) -> Floats:
+        """Give each city's share of what is left once all have the minimum."""
+        extra = np.maximum(amounts - self.minimum, 1e-200)
+        return np.asarray(extra / extra.sum())
+
+    def amounts(self, shares: Floats) -> Floats:
+        return self.minimum + shares * max(self.total - self.minimum * len(shares), 0.0)
+
+    def scenario_with(self, amounts: Floats) -> Scenario:
+        cities = [city.model_dump(exclude_defaults=True) for city in self.scenario.spec.cities]
+        for city, amount in zip(self.among, amounts.tolist(), strict=True):
+            cities[city][self.resource] = amount
+        return load(self.scenario, {"cities": cities})
+
+    def measure(self, result: Result, objective: str) -> Floats:
+        """Give an objective's value in each replication, over the cities that are to benefit."""
+        name = {"deaths": "dead", "cases": "new_infections", "peak": "infected"}.get(objective, objective)
+        shape = (result.provenance["replications"], self.scenario.ticks + 1, len(self.scenario.cities), -1)
+        path: Floats = result.counts[name].to_numpy(float).reshape(shape)[:, :, self.benefit].sum(axis=(2, 3))
+        if objective == "deaths":
+            return path[:, -1] - path[:, 0]
+        return np.asarray(path.max(axis=1) if objective == "peak" else path.sum(axis=1))
+
+    def _checked_objective(self, objective: str | None) -> str:
+        if objective is None:
+            return self.objectives[0]
+        if objective not in self.objectives:
+            problem = "this scenario does not define" if objective in tuple(OBJECTIVES) else "unknown objective"
+            raise InputError(f"objective: {problem} {objective!r:.40}. {suggest(objective, self.objectives)}")
+        return objective
+
+    def _checked_total(self, total: object) -> float:
+        if total is None:
+            if not self.present.any():
+                raise InputError(f"total: the cities have no {self.resource} to split. Give a total (--total).")
+            return float(self.present.sum())
+        if isinstance(total, bool) or not isinstance(total, Real) or not 0 < float(total) < math.inf:
+            raise InputError(f"total: must be a number above 0, not {total!r:.40}.")
+        return float(total)
+
+
+def _checked_minimum(minimum: object, even_split: float) -> float:
+    if isinstance(minimum, bool) or not isinstance(minimum, Real) or not 0 <= float(minimum) <= even_split:
+        raise InputError(f"minimum: must be from 0 to {even_split:,.10g}, the even split, not {minimum!r:.40}.")
+    return float(minimum)
+
+
+def _checked_resource(scenario: Scenario, resource: str) -> str:
+    disease = scenario.spec.disease
+    if resource not in RESOURCES:
+        raise InputError(f"resource: cannot split {resource!r:.40}. {suggest(resource, RESOURCES)}")
+    usable = [name for name, used in (("beds", disease.needing_beds), ("doses", "doses" in disease.numeric)) if used]
+    if resource not in usable:
+        cure = f"Split {usable[0]} (--resource {usable[0]})." if usable else "Choose a disease that has them."
+        raise InputError(f"resource: disease '{disease.kind}' has no use for {resource}. {cure}")
+    return resource
+
+
+def _positions(scenario: Scenario, key: str, given: Cities) -> list[int]:
+    names = scenario.cities if given is None else [given] if isinstance(given, str) else list(given)
+    if not names:
+        raise InputError(f"{key}: it names no city. Name some, or leave it out for all.")
+    for name in names:
+        if name not in scenario.cities:
+            raise InputError(f"{key}: unknown city {name!r:.60}. {suggest(name, scenario.cities)}")
+    return [index for index, name in enumerate(scenario.cities) if name in names]

@@ -1,0 +1,109 @@
+"""Minimise a function of shares that sum to 1, knowing nothing of it but its values.
+
+Saturated hospitals make it flat in places and give it several minima, and a peak gives it corners.
+So the search scans widely, descends from the best few points, and ends by trading between pairs.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from epimigrate.kernels.jit import Floats
+
+STAGES = 4  # the scan, and up to three descents
+_SCAN_POINTS = 70
+_FEW = 6  # with more shares than this, trying every pair costs too much
+_FINEST_TRADE = 1e-4
+_NOISY_STEP = 0.01  # smaller changes drown in a stochastic run's noise
+
+
+class Search:
+    """`cost` may give infinity where it has no value. `tried` keeps every point, in order."""
+
+    def __init__(self, cost: Callable[[Floats], float], *, noisy: bool) -> None:
+        self._cost, self._noisy = cost, noisy
+        self.tried: dict[tuple[float, ...], float] = {}
+
+    def __call__(self, shares: Floats) -> float:
+        point = tuple(_proper(shares).tolist())
+        if point not in self.tried:
+            self.tried[point] = self._cost(np.array(point))
+        return self.tried[point]
+
+    @property
+    def spread(self) -> float:
+        """The range of the values seen, or zero if rounding explains it."""
+        values = [value for value in self.tried.values() if math.isfinite(value)] or [0.0]
+        return max(values) - min(values) if max(values) - min(values) > 1e-11 * max(map(abs, values)) else 0.0
+
+    def minimise(self, guesses: Sequence[Floats], on_stage: Callable[[int], None]) -> Floats:
+        """Give the best shares. The first guess wins if nothing is better."""
+        size = len(guesses[0])
+        for shares in (*guesses, *_lattice(size)):
+            self(shares)
+        on_stage(1)
+        if not self.spread:
+            return _proper(guesses[0])
+        for start in self._separate_starts(STAGES - 1 if size <= _FEW else 1):
+            self._descend(start)
+            on_stage(1)
+        if size <= _FEW:
+            self._trade()
+        return self._best()
+
+    def _best(self) -> Floats:
+        return np.array(min(self.tried, key=self.tried.__getitem__))
+
+    def _separate_starts(self, most: int) -> list[Floats]:
+        starts: list[Floats] = []
+        for point in sorted(self.tried, key=self.tried.__getitem__):
+            if math.isfinite(self.tried[point]) and all(np.abs(start - point).max() > 0.15 for start in starts):
+                starts.append(np.array(point))
+        return starts[:most]
+
+    def _descend(self, start: Floats) -> None:
+        # A small city's beds matter on a small scale, so each share is measured against its own size.
+        scale, base, spread = np.sqrt(start + 0.1 / len(start)), self(start), self.spread
+        step = _NOISY_STEP if self._noisy else 1e-5
+
+        def scaled(point: Floats) -> float:
+            return min((self(point * scale) - base) / spread, 10.0)
+
+        minimize(
+            scaled,
+            start / scale,
+            method="SLSQP",
+            bounds=[(0.0, 1.0 / each) for each in scale],
+            constraints={"type": "eq", "fun": lambda point: point @ scale - 1.0, "jac": lambda _: scale},
+            options={"eps": step, "ftol": 1e-4 if self._noisy else 1e-8, "maxiter": 10 if self._noisy else 40},
+        )
+
+    def _trade(self) -> None:
+        """Move a share from one place to another while that helps, in ever smaller steps."""
+        best, step = self._best(), 1 / 8
+        while step >= (_NOISY_STEP if self._noisy else _FINEST_TRADE):
+            improved = False
+            for giver, taker in itertools.permutations(range(len(best)), 2):
+                trial, amount = best.copy(), min(step, best[giver])
+                trial[giver] -= amount
+                trial[taker] += amount
+                if self(trial) < self(best) - 1e-7 * self.spread:
+                    best, improved = trial, True
+            step *= 1.0 if improved else 0.5
+
+
+def _proper(shares: Floats) -> Floats:
+    """Remove the optimiser's rounding, which would leave a city a billionth of a bed."""
+    kept = np.where(shares > 1e-9, shares, 0.0)
+    return np.round(kept / kept.sum(), 14) if kept.any() else np.full(len(shares), 1.0 / len(shares))
+
+
+def _lattice(size: int) -> Iterator[Floats]:
+    """Give the finest even grid over the shares that has few enough points, and at least the corners."""
+    fitting = [parts for parts in range(1, 21) if math.comb(parts + size - 1, parts) <= _SCAN_POINTS]
+    parts = max(fitting, default=1)
+    for takers in itertools.combinations_with_replacement(range(size), parts):
+        yield np.bincount(takers, minlength=size) / parts
