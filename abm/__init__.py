@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epimigrate.analysis.allocation.allocator import allocate
     from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
@@ -37,6 +38,7 @@ __all__ = [
     "Situation",
     "SolverError",
     "Transitions",
+    "allocate",
     "estimate",
     "load",
     "rates",
@@ -59,6 +61,7 @@ _MODULES = {
     "Situation": "situation",
     "SolverError": "errors",
     "Transitions": "diseases.base",
+    "allocate": "analysis.allocation.allocator",
     "estimate": "analysis.estimation.pipeline",
     "load": "scenarios.loading",
     "rates": "first_rates",

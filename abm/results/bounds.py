@@ -49,6 +49,8 @@ def bound_names(outcomes: Columns) -> list[str]:
 
 
 def bound_wording(name: str, equations: str) -> str:
+    if name in CAVEATS:
+        return CAVEATS[name].partition(": ")[2]
     return _WORDING.get(name, (name.replace("_", " "),) * 2)[equations == "paper"]
 
 
