@@ -97,5 +97,5 @@ def _within(flows: PairColumns, most: NDArray[np.float64], key: str, notes: list
     sent = np.bincount(flows.origin, flows.value, len(most))
     shrink = np.divide(most, sent, out=np.ones(len(most)), where=sent > most)
     if count := np.count_nonzero(shrink < 1):
-        notes.append(f"{key}: the flows of {count:,} small cities were cut to {_MOST_RESTLESS} times moving.")
+        notes.append(f"{key}: balanced flows were too large for {count:,} of the cities, and were cut down.")
     return flows._replace(value=flows.value * np.minimum(shrink[flows.origin], shrink[flows.destination]))

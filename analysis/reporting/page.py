@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
-h1, p, td { overflow-wrap: anywhere }
+h1, p, td:first-child { overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd }
 img { max-width: 100% }
 .scroll { max-height: 30rem; overflow: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; text-align: right; border-bottom: 1px solid #e5e5e5 }
+table { border-collapse: collapse; font-size: .8rem; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .5rem; white-space: nowrap; text-align: right; border-bottom: 1px solid #e5e5e5 }
 th { position: sticky; top: 0; background: #f4f4f4 }
-th:first-child, td:first-child { text-align: left }
+th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 7rem }
 .warning { border-left: 4px solid #E69F00; background: #fdf6e5; padding: .4rem .8rem }
 pre { background: #f4f4f4; padding: 1rem; overflow: auto; max-height: 30rem }
 """

@@ -51,11 +51,10 @@ def _summary(sample: Sample) -> Iterator[str]:
     yield page.table(summary.as_text())
     yield from map(page.warning, summary.warnings)
     yield page.heading("The epidemic")
+    if sample.replications < provenance["replications"]:
+        yield page.paragraph(f"From here on, the report uses the first {sample.replications:,} replications.")
     if sample.replications > 1:
-        yield page.paragraph(
-            f"From here on, figures and tables use the first {sample.replications:,} of the "
-            f"{provenance['replications']:,} replications. Lines are means. Bands and brackets hold the middle 95% of runs."
-        )
+        yield page.paragraph("Lines are means. Bands and brackets hold the middle 95% of runs.")
     overview = draw_result(provenance | {"replications": sample.replications}, sample.counts)
     overview.suptitle("")
     yield page.image(overview, "People in each state over time, in all and by city")
