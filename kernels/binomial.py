@@ -60,13 +60,29 @@ def _by_rejection(key: np.uint64, counter: np.uint64, n: float, p: float) -> int
             return int(k)
         if 0.0 <= k <= n:
             height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
-            if math.log(height) <= _log_mass_over_mode(n, p, k):
+            if _is_under_mass(math.log(height), n, p, k):
                 return int(k)
 
 
 @leaf
-def _log_mass_over_mode(n: float, p: float, k: float) -> float:
-    """Arranged around log1p, because a difference of log-factorials loses every digit at large n."""
+def _is_under_mass(log_height: float, n: float, p: float, k: float) -> bool:
+    estimate, error = normal_log_mass(n, p, k)
+    if abs(log_height - estimate) > error:
+        return log_height < estimate
+    return log_height <= log_mass(n, p, k)
+
+
+@leaf
+def normal_log_mass(n: float, p: float, k: float) -> tuple[float, float]:
+    """Estimate `log_mass` with a bound on the error, as in "Binomial random variate generation" (1988)."""
+    distance, precision = abs(k - np.floor((n + 1.0) * p)), 1.0 / (n * p * (1.0 - p))
+    error = distance * precision * ((distance * (distance * (1 / 3) + 0.625) + 1 / 6) * precision + 0.5)
+    return -0.5 * distance * distance * precision, error if (distance + 1.0) * precision < 0.5 else math.inf
+
+
+@leaf
+def log_mass(n: float, p: float, k: float) -> float:
+    """Give the log of k's chance over the mode's. A difference of log-factorials would lose every digit at large n."""
     mode = float(np.floor((n + 1.0) * p))
     return (
         (mode + 0.5) * math.log1p((mode - k) / (k + 1.0))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epimigrate.kernels.binomial import binomial
+from epimigrate.kernels.binomial import binomial, log_mass, normal_log_mass
 from epimigrate.kernels.random import agent_draw, stream_keys
 
 DRAWS = 400_000
@@ -75,3 +75,14 @@ def test_binomial_has_the_right_distribution(trials, chance):
     cuts = cuts[(law.cdf(cuts) > 1e-4) & (law.sf(cuts) > 1e-4)]
     observed = np.bincount(np.searchsorted(cuts, binomials(key(), DRAWS, trials, chance)), minlength=len(cuts) + 1)
     assert stats.chisquare(observed, DRAWS * np.diff([0, *law.cdf(cuts), 1])).pvalue > 1e-5
+
+
+def test_the_binomials_quick_estimate_stays_within_its_bound():
+    random = np.random.default_rng(0)
+    for mean, chance in zip(10 ** random.uniform(1, 4, 300), random.uniform(0.001, 0.5, 300), strict=True):
+        n = np.ceil(mean / chance)
+        ks = np.unique(np.clip(np.round(mean + np.sqrt(mean) * np.linspace(-8, 8, 120)), 0, n))
+        exact = stats.binom.logpmf(ks, n, chance) - stats.binom.logpmf(np.floor((n + 1) * chance), n, chance)
+        estimate, error = np.array([normal_log_mass(n, chance, k) for k in ks]).T
+        np.testing.assert_allclose([log_mass(n, chance, k) for k in ks], exact, atol=1e-6)
+        assert (abs(exact - estimate) <= error + 1e-9).all()
