@@ -10,6 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from epimigrate.analysis.allocation.allocator import allocate
     from epimigrate.analysis.estimation.pipeline import estimate
+    from epimigrate.analysis.experiments.comparison import compare
+    from epimigrate.analysis.experiments.reading import read_experiment
+    from epimigrate.analysis.experiments.sensitivities import sensitivity
+    from epimigrate.analysis.experiments.sweeps import sweep
     from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
     from epimigrate.analysis.validation.validate import validate
@@ -39,13 +43,17 @@ __all__ = [
     "SolverError",
     "Transitions",
     "allocate",
+    "compare",
     "estimate",
     "load",
     "rates",
     "read",
+    "read_experiment",
     "report",
     "reproduce",
     "run",
+    "sensitivity",
+    "sweep",
     "validate",
 ]
 
@@ -62,13 +70,17 @@ _MODULES = {
     "SolverError": "errors",
     "Transitions": "diseases.base",
     "allocate": "analysis.allocation.allocator",
+    "compare": "analysis.experiments.comparison",
     "estimate": "analysis.estimation.pipeline",
     "load": "scenarios.loading",
     "rates": "first_rates",
     "read": "results.result",
+    "read_experiment": "analysis.experiments.reading",
     "report": "analysis.reporting.report",
     "reproduce": "analysis.reproduction.papers",
     "run": "runner",
+    "sensitivity": "analysis.experiments.sensitivities",
+    "sweep": "analysis.experiments.sweeps",
     "validate": "analysis.validation.validate",
 }
 

@@ -33,9 +33,9 @@ _LEAST_THREADS = 2  # to plan for: a cluster that adapts starts workers only onc
 class Cluster:
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
-        self._sent: tuple[BatchRunner, Future] | None = None
+        self._sent: tuple[BatchRunner, Future[Any]] | None = None
         self._threads, self._looked_at, self._told_idle = 0, -float("inf"), False
-        self._held: set[Future] = set()
+        self._held: set[Future[Any]] = set()
 
     def plan(self, job: Job, replications: int) -> Plan:
         return plan_remote(job, replications, max(self._count_threads(), _LEAST_THREADS))
@@ -64,11 +64,11 @@ class Cluster:
         for future in [*self._held, *(self._sent[1:] if self._sent else ())]:
             future.release()
 
-    def _submit(self, kind: str, *call: Any) -> Future:
-        future: Future = self._client.submit(*call, key=f"epimigrate-{kind}-{uuid.uuid4().hex}")
+    def _submit(self, kind: str, *call: Any) -> "Future[Any]":
+        future: Future[Any] = self._client.submit(*call, key=f"epimigrate-{kind}-{uuid.uuid4().hex}")
         return future
 
-    def _wait(self, future: Future) -> tuple[Tables, float]:
+    def _wait(self, future: "Future[Any]") -> tuple[Tables, float]:
         while True:
             with self._explained():
                 try:
@@ -138,7 +138,7 @@ def connect(scheduler: object) -> Iterator[Workers]:
         client = scheduler if isinstance(scheduler, Client) else cleanup.enter_context(_new_client(scheduler))
         if client.status != "running" or client.asynchronous:
             raise InputError("scheduler: this Dask client is closed or asynchronous. Give an open, ordinary one.")
-        cluster = Cluster(client, client.scheduler.address)
+        cluster = Cluster(client, str(getattr(client.scheduler, "address", scheduler)))
         cleanup.callback(cluster.abandon)
         yield cluster
 

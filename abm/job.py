@@ -37,8 +37,7 @@ def new_job(
 ) -> Job:
     """Check the options, and draw a seed if there is none."""
     engine = choose_engine(scenario, engine)
-    # A drawn seed stays below 2⁵³, so that R and JavaScript read run.json exactly.
-    seed = secrets.randbits(48) if seed is None else whole_option("seed", seed, 0, 2**63 - 1)
+    seed = checked_seed(seed)
     if whole_option("histories", histories, 0, 2**63 - 1) and engine != "agents":
         raise InputError(f"histories: engine '{engine}' has no individuals to follow. Use engine 'agents'.")
     for name, given, base in (("rule", rule, Rule), ("disease", disease, Disease)):
@@ -50,6 +49,11 @@ def new_job(
     if engine != "meanfield":
         scenario = paced(scenario, rule, disease)
     return Job(scenario, engine, seed, bool(flows), min(int(histories), scenario.population), rule, disease)
+
+
+def checked_seed(seed: int | None) -> int:
+    # A drawn seed stays below 2⁵³, so that R and JavaScript read run.json exactly.
+    return secrets.randbits(48) if seed is None else whole_option("seed", seed, 0, 2**63 - 1)
 
 
 def whole_option(name: str, value: object, least: int, most: int) -> int:

@@ -94,7 +94,7 @@ class FileColumns:
         self._file = file
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._file.schema_arrow.names)
+        return map(str, self._file.schema_arrow.names)
 
     def __getitem__(self, name: str) -> Array:
         return np.asarray(self._file.read([name], use_threads=False)[name])

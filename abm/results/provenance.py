@@ -15,6 +15,13 @@ from epimigrate.scenarios.loading import load
 
 _LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
 _FREE_TO_DIFFER = ("replications", "notes", "versions")
+_NOUNS = {
+    "custom": "rule or disease",
+    "kind": "experiment",
+    "flows": "option",
+    "histories": "option",
+    "fingerprint": "scenario at some point of the design",
+}
 
 
 def describe(job: Job, replications: int) -> dict[str, Any]:
@@ -57,9 +64,6 @@ def continued(recorded: dict[str, Any] | None, wanted: dict[str, Any], folder: P
     if recorded["versions"].get("epimigrate") != __version__:
         notes.append(f"Begun with epimigrate {recorded['versions'].get('epimigrate')}, and resumed with {__version__}.")
     return recorded | {"replications": wanted["replications"], "notes": list(dict.fromkeys(notes))}
-
-
-_NOUNS = {"custom": "rule or disease", "kind": "experiment", "flows": "option", "histories": "option"}
 
 
 def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:

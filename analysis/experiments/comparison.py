@@ -1,0 +1,148 @@
+"""Paired differences between scenarios.
+
+Replication r of every scenario uses the same random numbers, so with x the baseline and y the other:
+
+    difference     = mean of (y_r − x_r), with Student's 95% interval
+    variance_ratio = (var x + var y) / var (y − x)
+"""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
+from epimigrate.analysis.experiments.design import Design, changed, describe_changes
+from epimigrate.analysis.experiments.experiment import Experiment, tidy
+from epimigrate.analysis.experiments.outcomes import LABELS
+from epimigrate.analysis.experiments.text import aligned, numbers
+from epimigrate.diseases.base import Disease
+from epimigrate.dispatch import Scheduler
+from epimigrate.errors import InputError
+from epimigrate.request import Request
+from epimigrate.results.provenance import differences
+from epimigrate.results.summary import describe_sample
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.loading import Source, load
+from epimigrate.scenarios.scenario import Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_INTERVAL = ["difference", "difference_low", "difference_high"]
+_COLUMNS = ["scenario", "group", "outcome", "baseline", "mean", *_INTERVAL, "variance_ratio"]
+
+
+def compare(
+    baseline: Source,
+    *others: Source,
+    change: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    engine: str | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    scheduler: Scheduler = None,
+    rule: type[Rule] | None = None,
+    disease: type[Disease] | None = None,
+    progress: bool = True,
+) -> Experiment:
+    """Set each of the other scenarios against the baseline, on shared random numbers.
+
+    change: dotted keys to set in the others. With no others, it makes one from the baseline.
+    overrides: dotted keys to set in every scenario.
+    replications: of each scenario, 100 if not given.
+    The rest are as for `run`.
+    """
+    if not others and not change:
+        raise InputError("compare: there is only one scenario. Give another, or a change (--change KEY=VALUE).")
+    first = load(baseline, overrides)
+    scenarios = [first, *(changed(source, overrides, change or {}) for source in others or [baseline])]
+    names = _names(scenarios)
+    settings = {"names": names, "others": [scenario.to_dict() for scenario in scenarios[1:]]}
+    design = Design(scenarios, {"scenario": names}, settings)
+    request = Request(engine, replications, seed, rule=rule, disease=disease)
+    venue = Venue(threads, scheduler, out, overwrite, resume, progress)
+    return conduct(Comparison, lambda *_: design, request, Defaults("agents", 100), venue)
+
+
+def _names(scenarios: list[Scenario]) -> list[str]:
+    """Call each by its name or, where that is taken, by how it differs from the baseline."""
+    first, names = scenarios[0].to_dict(), [scenarios[0].name]
+    for number, scenario in enumerate(scenarios[1:], start=2):
+        name = scenario.name
+        if name in names:
+            changes = {key: new for key, _, new in differences(first, scenario.to_dict())}
+            simple = len(changes) <= 3 and all(isinstance(new, str | int | float) for new in changes.values())
+            name = (
+                describe_changes(changes)
+                if simple
+                else f"other {next(iter(changes))}{' and more' * (len(changes) > 1)}"
+            )
+        while not name or name in names:
+            name = f"{name or scenario.name} ({number})"
+        names.append(name)
+    return names
+
+
+class Comparison(Experiment):
+    kind = "compare"
+
+    def _tabulate(self) -> pd.DataFrame:
+        long, names = self._long(), self.provenance["design"]["names"]
+        base = long[long["point"] == 0].drop(columns="point").rename(columns={"value": "baseline"})
+        pairs = long[long["point"] > 0].merge(base, on=["replication", "group", "outcome"])
+        rows = [
+            [names[point], group, outcome, *_paired(pair["baseline"].to_numpy(), pair["value"].to_numpy())]
+            for (point, group, outcome), pair in pairs.groupby(["point", "group", "outcome"], observed=True)
+        ]
+        return tidy(pd.DataFrame(rows, columns=_COLUMNS))
+
+    def _heading(self) -> str:
+        return f"Differences from {self.provenance['design']['names'][0]}"
+
+    def _paragraphs(self) -> list[str]:
+        return [
+            "\n".join(filter(None, [str(name), _differences_text(part), _gains_text(part)]))
+            for name, part in self.table.groupby("scenario", sort=False)
+        ]
+
+    def _draw(self) -> "Figure":
+        from epimigrate.analysis.experiments.figures import draw_comparison
+
+        return draw_comparison(self._title(), self.table)
+
+
+def _paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
+    ratio = np.nan
+    if len(baseline) > 1:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = (baseline.var() + other.var()) / (other - baseline).var()
+    return [baseline.mean(), other.mean(), *describe_sample(other - baseline)[:3], ratio]
+
+
+def _differences_text(part: pd.DataFrame) -> str:
+    grouped, varied = part["group"].nunique() > 1, part["difference_low"].notna().any()
+    rows = []
+    for row in part.to_dict("records"):
+        difference, low, high = numbers((row[name] for name in _INTERVAL), "+")
+        cells = [LABELS[row["outcome"]], *numbers([row["baseline"], row["mean"]]), difference]
+        rows.append([*[row["group"]] * grouped, *cells, *[f"{low} to {high}"] * bool(varied)])
+    header = [*[""] * (1 + grouped), "baseline", "this", "difference", *["95% interval"] * bool(varied)]
+    return aligned(header, rows, 1 + grouped)
+
+
+def _gains_text(part: pd.DataFrame) -> str:
+    verdicts: dict[str, list[str]] = {"Gains": [], "Pays": [], "No clear change": []}
+    for row in part[part["outcome"] == "welfare_per_person"].to_dict("records")[1:]:
+        unclear = row["difference_low"] <= 0 <= row["difference_high"]
+        rounding = abs(row["difference"]) <= 1e-12 * abs(row["baseline"])
+        verdict = "No clear change" if unclear or rounding else "Gains" if row["difference"] > 0 else "Pays"
+        verdicts[verdict].append(f"{row['group']} ({numbers([row['difference']], '+')[0]})")
+    said = [f"{verdict}: {', '.join(groups)}." for verdict, groups in verdicts.items() if groups]
+    return " ".join(["\nIn welfare per person.", *said]) if said else ""

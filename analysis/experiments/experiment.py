@@ -1,0 +1,120 @@
+"""The result of an experiment, whatever its kind."""
+
+import functools
+import html
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+import pyarrow as pa
+
+from epimigrate.analysis.experiments.outcomes import LABELS
+from epimigrate.results.bounds import bound_names, bound_wording
+from epimigrate.results.folder import Folder, writing
+from epimigrate.results.layout import EXPERIMENT
+from epimigrate.results.parquet import write_pieces
+from epimigrate.results.spreadsheet import csv_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Experiment(ABC):
+    """Made by `compare`, `sweep`, `sensitivity` and `read_experiment`."""
+
+    kind: ClassVar[str]
+
+    def __init__(self, provenance: dict[str, Any], outcomes: pa.Table) -> None:
+        self.provenance, self._outcomes = provenance, outcomes
+
+    @functools.cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """One row for each point, replication and group."""
+        frame: pd.DataFrame = self._outcomes.to_pandas()
+        return frame
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The findings, as in table.csv."""
+        return self._tabulate()
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The bounds that were active, and the notes on the input."""
+        outcomes, points, lines = self.outcomes, self.outcomes["point"].nunique(), []
+        for name in bound_names(outcomes):
+            if (met := outcomes[outcomes[f"bound_{name}"] > 0]).empty:
+                continue
+            where = f"in {met['point'].nunique():,} of {points:,} scenarios"
+            what = bound_wording(name, self.provenance["scenario"]["equations"])
+            lines.append(f"Warning: {what}, {where}, first at tick {met[f'first_{name}'].min()}.")
+        return (*lines, *(f"Note: {note}" for note in self.provenance["notes"]))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the table, and save the figure if given a path."""
+        from epimigrate.results.figure import save_figure
+
+        figure = self._draw()
+        if path is not None:
+            save_figure(figure, Path(path))
+        return figure
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the tables, the figure and the provenance. A folder of results is refused, unless `overwrite`."""
+        with writing(Path(folder), EXPERIMENT, overwrite=overwrite) as target:
+            self._publish(target)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(filter(None, [self._title(), *self._paragraphs(), "\n".join(self.warnings)]))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+    def _publish(self, folder: Folder) -> None:
+        def write(draft: Path) -> None:
+            write_pieces(draft / "outcomes.parquet", [self._outcomes], self._outcomes.schema)
+            (draft / "table.csv").write_text(csv_text(self.table), encoding="utf-8")
+            self._draw().savefig(draft / "figure.png")
+
+        folder.publish(self.provenance, write)
+
+    def _title(self) -> str:
+        record = self.provenance
+        how = f"Engine {record['engine']}"
+        if record["engine"] != "meanfield":
+            how += f", {record['replications']:,} replication{'s' * (record['replications'] > 1)} of each scenario"
+        if record["engine"] != "meanfield" or self.kind == "sensitivity":
+            how += f", seed {record['seed']}"
+        return f"{self._heading()}\n{how}"
+
+    def _long(self) -> pd.DataFrame:
+        """Give point, replication, group, outcome and value. Groups and outcomes sort in their own order."""
+        names = [name for name in LABELS if name in self.outcomes]
+        keys = ["point", "replication", "group"]
+        wide = self.outcomes[keys + names].astype({"group": pd.CategoricalDtype(self.outcomes["group"].unique())})
+        long = wide.melt(keys, var_name="outcome").dropna(subset="value")
+        return long.astype({"outcome": pd.CategoricalDtype(names), "value": float})
+
+    @abstractmethod
+    def _tabulate(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _heading(self) -> str: ...
+
+    @abstractmethod
+    def _paragraphs(self) -> list[str]: ...
+
+    @abstractmethod
+    def _draw(self) -> "Figure": ...
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Turn the categories that kept the order back into plain text."""
+    return table.astype({"group": str, "outcome": str}).reset_index(drop=True)
+
+
+def for_everyone(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the groups' own rows. Everyone's come first."""
+    return table.loc[table["group"] == str(table["group"].iloc[0])]

@@ -1,0 +1,151 @@
+"""The experiments' figures. Each has a panel for each outcome."""
+
+import math
+from collections.abc import Iterable, Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epimigrate.analysis.experiments.experiment import for_everyone
+from epimigrate.analysis.experiments.outcomes import LABELS
+from epimigrate.analysis.experiments.text import cell
+from epimigrate.results.figure import COLOURS, new_figure, plain_text
+
+_MOST_TICKS = 12
+
+
+def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
+    """Rows are groups, in a colour for each scenario. Without groups, rows are scenarios."""
+    scenarios, grouped = list(table["scenario"].unique()), table["group"].nunique() > 1
+    names = list(table["group"].unique()) if grouped else scenarios
+    bars = ". Bars are 95% intervals" if table["difference_low"].notna().any() else ""
+    figure, panels = _panels(title + bars, table, len(names) * (len(scenarios) if grouped else 1))
+    marks = {}
+    for panel, rows in panels:
+        for number, (scenario, colour) in enumerate(zip(scenarios, cycle(COLOURS))):
+            own = rows[rows["scenario"] == scenario]
+            shift = 0.6 * ((number + 0.5) / len(scenarios) - 0.5) * grouped
+            places = [names.index(name) + shift for name in own["group" if grouped else "scenario"]]
+            margin = _margin(own, "difference")
+            marks[scenario] = panel.errorbar(own["difference"], places, xerr=margin, fmt="o", color=colour, capsize=3)
+        panel.axvline(0.0, color="#555555", linestyle=":", linewidth=1)
+        _name_rows(panel, names, "difference")
+    if grouped:
+        _legend(figure, marks)
+    return figure
+
+
+def draw_sensitivity(title: str, table: pd.DataFrame) -> Figure:
+    is_sobol, keys = "total" in table, list(table["key"].unique())
+    bars = {"first_order": "first order", "total": "total"} if is_sobol else {"mu_star": "mu*", "sigma": "sigma"}
+    figure, panels = _panels(f"{title}. Lines are 95% intervals", table, 2 * len(keys))
+    marks = {}
+    for panel, rows in panels:
+        for (column, label), shift, colour in zip(bars.items(), (-0.19, 0.19), COLOURS, strict=False):
+            margin = _margin(rows, column) if f"{column}_high" in rows else None
+            places = np.arange(len(keys)) + shift
+            marks[label] = panel.barh(places, rows[column].fillna(0.0), 0.36, xerr=margin, color=colour)
+        _name_rows(panel, keys, "share of the variance" if is_sobol else "change over the key's range")
+        if not rows[list(bars)].fillna(0.0).to_numpy().any():
+            panel.text(0.5, 0.5, "does not vary", ha="center", transform=panel.transAxes)
+            panel.set_xticks([])
+    _legend(figure, marks)
+    return figure
+
+
+def draw_sweep(title: str, table: pd.DataFrame, keys: list[str]) -> Figure:
+    """The key with the most values runs across. The others, or else the groups, make lines, or a heat map's rows."""
+    across = max(keys, key=lambda key: (table[key].nunique(), pd.api.types.is_numeric_dtype(table[key])))
+    others = [key for key in keys if key != across and table[key].nunique() > 1]
+    if others:
+        table = for_everyone(table)
+    table = table.assign(
+        line=table[others or ["group"]]
+        .map(lambda value: f"{value:.12g}" if isinstance(value, float) else str(value))
+        .agg(", ".join, axis=1)
+    )
+    lines, heading = list(table["line"].unique()), ", ".join(others)
+    as_lines = len(lines) <= len(COLOURS)
+    bands = ". Shading and bars are 95% intervals of the mean" if as_lines and table["mean_low"].notna().any() else ""
+    figure, panels = _panels(title + bands, table, _MOST_TICKS)
+    marks: dict[str, Any] = {}
+    for panel, rows in panels:
+        if as_lines:
+            marks |= _draw_lines(panel, rows, across, lines, list(table[across].unique()))
+        else:
+            _draw_heat(figure, panel, rows.pivot_table("mean", "line", across, sort=False), heading)
+        panel.set_xlabel(plain_text(across))
+    if len(marks) > 1:
+        _legend(figure, marks, heading)
+    return figure
+
+
+def _draw_lines(panel: Axes, rows: pd.DataFrame, across: str, lines: list[str], values: list[Any]) -> dict[str, Any]:
+    marks: dict[str, Any] = {}
+    for number, (line, colour) in enumerate(zip(lines, COLOURS, strict=False)):
+        own = rows[rows["line"] == line].sort_values(across)
+        if pd.api.types.is_numeric_dtype(rows[across]):
+            panel.fill_between(own[across], own["mean_low"], own["mean_high"], color=colour, alpha=0.2, linewidth=0)
+            marks[line] = panel.plot(own[across], own["mean"], "o-", color=colour, markersize=3)[0]
+        else:
+            places = [values.index(value) + 0.3 * ((number + 0.5) / len(lines) - 0.5) for value in own[across]]
+            marks[line] = panel.errorbar(places, own["mean"], _margin(own, "mean"), fmt="o", color=colour, capsize=3)
+            panel.set_xticks(*_ticks(values))
+            panel.set_xlim(-0.5, len(values) - 0.5)
+    if np.ptp(rows["mean"]) <= 1e-9 * (size := rows["mean"].abs().max()):  # do not magnify rounding
+        panel.set_ylim(rows["mean"].mean() + np.array([-0.05, 0.05]) * (size or 1.0))
+    return marks
+
+
+def _draw_heat(figure: Figure, panel: Axes, means: pd.DataFrame, heading: str) -> None:
+    figure.colorbar(panel.imshow(means, aspect="auto", origin="lower"), ax=panel, format=_number_format())
+    panel.set_xticks(*_ticks(means.columns, 3 if max(len(cell(value)) for value in means.columns) > 6 else 6))
+    panel.set_yticks(*_ticks(means.index))
+    panel.set_ylabel(plain_text(heading))
+
+
+def _panels(title: str, table: pd.DataFrame, rows_of_marks: int) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    outcomes = [name for name in LABELS if name in set(table["outcome"])]
+    columns = 2 if len(outcomes) <= 4 else 3
+    rows = math.ceil(len(outcomes) / columns)
+    figure, axes = new_figure(title, rows, columns)
+    figure.set_size_inches(4.6 * columns, rows * min(1.2 + 0.17 * max(rows_of_marks, 3), 9.0) + 1.0)
+    for spare in axes[len(outcomes) :]:
+        spare.remove()
+    for panel, outcome in zip(axes, outcomes, strict=False):
+        panel.set_title(LABELS[outcome])
+    return figure, zip(axes, (table[table["outcome"] == outcome] for outcome in outcomes), strict=False)
+
+
+def _margin(rows: pd.DataFrame, column: str) -> Any:
+    margin = rows[f"{column}_high"] - rows[column]
+    return margin.fillna(0.0).to_numpy() if margin.notna().any() else None
+
+
+def _name_rows(panel: Axes, names: list[str], unit: str) -> None:
+    panel.set_yticks(*_ticks(names, 50))
+    panel.set(ylim=(len(names) - 0.5, -0.5), xlabel=unit)
+    panel.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    panel.xaxis.set_major_formatter(_number_format())
+    place = panel.get_subplotspec()
+    panel.tick_params(labelleft=place is None or place.is_first_col())
+
+
+def _number_format() -> ticker.Formatter:
+    return ticker.FuncFormatter(lambda value, _: f"{round(value, 12):z,.10g}")
+
+
+def _ticks(values: Iterable[Any], most: int = _MOST_TICKS) -> tuple[range, list[str]]:
+    labels = [plain_text(cell(value)) for value in values]
+    step = math.ceil(len(labels) / most)
+    return range(0, len(labels), step), labels[::step]
+
+
+def _legend(figure: Figure, marks: dict[str, Any], heading: str = "") -> None:
+    labels, title = [plain_text(cell(name)) for name in marks], plain_text(heading)
+    figure.legend(marks.values(), labels, title=title, loc="outside lower center", ncols=4, frameon=False)

@@ -1,0 +1,130 @@
+"""Every combination of some keys' values."""
+
+import itertools
+import json
+import math
+import os
+from collections.abc import Iterable, Mapping, Sized
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
+from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size, value_text
+from epimigrate.analysis.experiments.experiment import Experiment, tidy
+from epimigrate.analysis.experiments.outcomes import LABELS
+from epimigrate.analysis.experiments.text import aligned, cell, numbers
+from epimigrate.diseases.base import Disease
+from epimigrate.dispatch import Scheduler
+from epimigrate.errors import InputError
+from epimigrate.request import Request
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.loading import Source
+from epimigrate.scenarios.overrides import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    engine: str | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    scheduler: Scheduler = None,
+    rule: type[Rule] | None = None,
+    disease: type[Disease] | None = None,
+    progress: bool = True,
+) -> Experiment:
+    """Run a scenario at every point of a grid, on shared random numbers.
+
+    vary: the values of each dotted key. The last key changes fastest. On resuming, the recorded ones if not given.
+    overrides: dotted keys to set at every point.
+    replications: of each point, 20 if not given.
+    The rest are as for `run`.
+    """
+
+    def designer(_: int, recorded: dict[str, Any]) -> Design:
+        grid = _read_grid(vary or recorded.get("vary"))
+        check_size(math.prod(map(len, grid.values())), "Vary fewer keys, or give fewer values.")
+        points = (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+        cells = zip(*itertools.product(*map(_as_column, grid.values())), strict=True)
+        scenarios = (changed(scenario, overrides, point) for point in points)
+        return Design(scenarios, dict(zip(grid, cells, strict=True)), {"keys": list(grid), "vary": grid})
+
+    request = Request(engine, replications, seed, rule=rule, disease=disease)
+    venue = Venue(threads, scheduler, out, overwrite, resume, progress)
+    return conduct(Sweep, designer, request, Defaults("agents", 20), venue)
+
+
+def _read_grid(vary: object) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError("vary: give a key and its values, as in --vary disease.transmission=0.2,0.3,0.4.")
+    grid = {}
+    for key, given in vary.items():
+        if isinstance(given, str | Mapping | set) or not isinstance(given, Iterable):
+            raise InputError(f"{key}: give a list of values to vary it over, not {given!r:.60}.")
+        check_size(len(given) if isinstance(given, Sized) else 0, "Give fewer values.")
+        grid[key] = plain(list(itertools.islice(given, MOST_POINTS + 1)))
+        if not grid[key]:
+            raise InputError(f"{key}: there are no values to vary it over. Give at least one.")
+        try:
+            json.dumps(grid[key], allow_nan=False)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{key}: values must be finite numbers, text, lists or dicts. Give files by name."
+            ) from None
+    return grid
+
+
+def _as_column(values: list[Any]) -> list[Any]:
+    """Keep numbers as numbers, and write anything else as text."""
+    if all(type(value) is int and abs(value) < 2**63 for value in values):
+        return values
+    if all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+        return list(map(float, values))
+    return list(map(value_text, values))
+
+
+class Sweep(Experiment):
+    kind = "sweep"
+
+    def _tabulate(self) -> pd.DataFrame:
+        from scipy.special import stdtrit
+
+        values = self._long().groupby(["point", "group", "outcome"], observed=True)["value"]
+        mean, count = values.mean(), values.count()
+        margin = stdtrit(count.to_numpy() - 1, 0.975) * values.std() / np.sqrt(count)
+        spread = {name: values.quantile(share).where(count > 1) for name, share in (("low", 0.025), ("high", 0.975))}
+        table = pd.DataFrame({"mean": mean, "mean_low": mean - margin, "mean_high": mean + margin, **spread})
+        points = self.outcomes[["point", *self.provenance["design"]["keys"]]].drop_duplicates("point")
+        return tidy(points.merge(table.reset_index(), on="point"))
+
+    def _heading(self) -> str:
+        points = self.outcomes["point"].nunique()
+        return f"{self.provenance['scenario']['name']}: means at {points:,} point{'s' * (points > 1)}"
+
+    def _paragraphs(self) -> list[str]:
+        keys = [*self.provenance["design"]["keys"], *["group"] * (self.table["group"].nunique() > 1)]
+        means = self.table.pivot_table("mean", ["point", "group"], "outcome", sort=False)
+        rows = self.table.drop_duplicates(["point", "group"])
+        means = means.reindex(pd.MultiIndex.from_frame(rows[["point", "group"]]))
+        names = [name for name in LABELS if name in means]
+        columns = [
+            *(list(map(cell, rows[key])) for key in keys),
+            *(numbers(means[name]) for name in names),
+        ]
+        return [aligned([*keys, *names], list(zip(*columns, strict=True)), len(keys))]
+
+    def _draw(self) -> "Figure":
+        from epimigrate.analysis.experiments.figures import draw_sweep
+
+        return draw_sweep(self._title(), self.table, self.provenance["design"]["keys"])
