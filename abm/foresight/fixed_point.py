@@ -1,7 +1,8 @@
 """Solve x = F(x) for a long vector x.
 
 Anderson's acceleration needs about a dozen evaluations when choices are smooth. When they are sharp it can
-wander, and Newton–Krylov steps then follow x = x₀ + λ (F(x) − x₀) from λ = 0 to 1.
+wander, and the fallback follows dx/dτ = F(x) − x until it rests (pseudo-transient continuation). Raising the
+sharpness by stages would not do: people who herd make that curve of equilibria fold back on itself.
 """
 
 import math
@@ -15,10 +16,9 @@ Map = Callable[[Floats], Floats]
 
 _MEMORY = 16
 _PATIENCE = 16  # Anderson's steps without halving the residual
-_MOST_EVALUATIONS = 60_000
-_KRYLOV_SIZE = 150
-_NEWTON_STEPS = 25
-_ROUGH = 1e-3  # the residual that is close enough on the way
+_MOST_EVALUATIONS = 10_000
+_KRYLOV_SIZE = 100
+_MOST_SURPRISE = 0.5  # a step's departure from the linear model, as a share of the residual
 
 
 def fixed_point(function: Map, guess: Floats, tolerance: float) -> Floats | None:
@@ -30,7 +30,7 @@ def fixed_point(function: Map, guess: Floats, tolerance: float) -> Floats | None
     with np.errstate(all="ignore"):  # a wild trial shows in its residual
         found = _anderson(flat, guess.ravel(), tolerance)
         if found is None:
-            found = _Continuation(flat, guess.ravel()).follow(tolerance)
+            found = _settle(flat, guess.ravel(), tolerance)
     return None if found is None else found.reshape(guess.shape)
 
 
@@ -67,51 +67,38 @@ def _least_squares(products: Floats, target: Floats) -> Floats:
     return np.asarray(np.linalg.solve(scaled, target / lengths) / lengths)
 
 
-class _Continuation:
-    def __init__(self, function: Map, origin: Floats) -> None:
-        self._function, self._origin, self._evaluations = function, origin, 0
+def _settle(function: Map, x: Floats, tolerance: float) -> Floats | None:
+    """Take implicit Euler steps, each as long as the linear model stays true. The longest are Newton's."""
+    evaluations = 0
 
-    def follow(self, tolerance: float) -> Floats | None:
-        x, reached = self._origin, 0.0
-        stride = 1.0 / max(_size(self._residual(x, 1.0)), 1.0)
-        while self._evaluations < _MOST_EVALUATIONS and stride > 1e-4 * reached + 1e-15:
-            weight = min(reached + stride, 1.0)
-            found = self._newton(x, weight, tolerance if weight == 1.0 else max(_ROUGH, tolerance))
-            if found is None:
-                stride = (weight - reached) / 4
-            elif weight == 1.0:
-                return found
-            else:
-                x, reached, stride = found, weight, 3 * stride
-        return None
+    def residual_at(point: Floats) -> Floats:
+        nonlocal evaluations
+        evaluations += 1
+        return function(point) - point
 
-    def _residual(self, x: Floats, weight: float) -> Floats:
-        self._evaluations += 1
-        return np.asarray(weight * self._function(x) + (1.0 - weight) * self._origin - x)
+    residual = residual_at(x)
+    span = 1.0 / max(_size(residual), 1.0)
+    while not _size(residual) <= tolerance:
+        if evaluations > _MOST_EVALUATIONS or not span > 1e-14:
+            return None
+        step = _implicit_step(residual_at, x, residual, span)
+        trial, length = residual_at(x + step), np.linalg.norm(residual)
+        surprise = float(np.linalg.norm(trial - step / span) / length)
+        if surprise < _MOST_SURPRISE or np.linalg.norm(trial) < 0.7 * length:
+            x, residual = x + step, trial
+            span *= min(max(math.sqrt(0.6 * _MOST_SURPRISE / (surprise + 1e-9)), 0.7), 3.0)
+        else:
+            span = min(span, 1e3) / 3
+    return x
 
-    def _newton(self, x: Floats, weight: float, tolerance: float) -> Floats | None:
-        residual = self._residual(x, weight)
-        for _ in range(_NEWTON_STEPS):
-            if _size(residual) <= tolerance:
-                return x
-            if not np.isfinite(residual).all() or self._evaluations > _MOST_EVALUATIONS:
-                return None
-            step = self._direction(x, weight, residual)
-            for length in 0.5 ** np.arange(8):
-                trial = self._residual(x + length * step, weight)
-                if np.linalg.norm(trial) < (1 - 0.1 * length) * np.linalg.norm(residual):
-                    break
-            else:
-                return None
-            x, residual = x + length * step, trial
-        return None
 
-    def _direction(self, x: Floats, weight: float, residual: Floats) -> Floats:
-        from scipy.sparse.linalg import LinearOperator, gmres
+def _implicit_step(residual_at: Map, x: Floats, residual: Floats, span: float) -> Floats:
+    """Solve (1 / span − ∂residual) step = residual roughly, with derivatives by differences."""
+    from scipy.sparse.linalg import LinearOperator, gmres
 
-        def slope(direction: Floats) -> Floats:
-            nudge = 1e-6 / max(_size(direction), 1e-300)
-            return np.nan_to_num((residual - self._residual(x + nudge * direction, weight)) / nudge)
+    def slope(direction: Floats) -> Floats:
+        nudge = 1e-6 / max(_size(direction), 1e-300)
+        return np.nan_to_num((residual - residual_at(x + nudge * direction)) / nudge) + direction / span
 
-        jacobian = LinearOperator(shape=(len(x), len(x)), matvec=slope, dtype=np.float64)
-        return np.asarray(gmres(jacobian, residual, rtol=1e-2, restart=_KRYLOV_SIZE, maxiter=2)[0], float)
+    operator = LinearOperator(shape=(len(x), len(x)), matvec=slope, dtype=np.float64)
+    return np.asarray(gmres(operator, residual, rtol=0.05, restart=_KRYLOV_SIZE, maxiter=1)[0], float)
