@@ -1,0 +1,39 @@
+"""Many small replications: how fast they run, and whether memory grows with their number."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import epimigrate as em
+from benchmarks.measuring import Figure, best_times
+
+TIMED = 5_000
+# Linux counts a parent's memory in its child's peak, so a small process stands between this one and the run.
+_GO_BETWEEN = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def peak_mebibytes(replications: int, *options: str) -> float:
+    """Give the command's peak resident memory, from start-up to the printed summary."""
+    run = ["-m", "epimigrate", "run", "three-cities", "--engine", "counts", "--seed", "1"]
+    line = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *run, "--replications", str(replications), *options]
+    return int(subprocess.check_output(line)) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+
+        def run(out: Path | None) -> None:
+            em.run("three-cities", engine="counts", replications=TIMED, seed=1, threads=1, out=out, overwrite=True)
+
+        in_memory, on_disk = best_times(lambda: run(None), lambda: run(Path(scratch)), rounds=2)
+        yield Figure("Replications of three-cities a second, counts, one core, in memory", TIMED / in_memory, 1000)
+        yield Figure("The same, to a folder", TIMED / on_disk, 1000)
+        for label, options in (("to a folder", ["--out", scratch, "--overwrite"]), ("summary only", [])):
+            few, many = (peak_mebibytes(count, *options) for count in (10_000, 100_000))
+            yield Figure(f"Peak MiB at 10,000 replications, {label}", few)
+            yield Figure(f"Peak at 100,000 over peak at 10,000, {label}", many / few, at_most=1.2)
