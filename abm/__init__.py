@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from epimigrate.errors import InputError, SolverError
     from epimigrate.first_rates import rates
     from epimigrate.graph import Arrow
+    from epimigrate.mesa_models.model import MesaModel
+    from epimigrate.mesa_models.person import Person
+    from epimigrate.mesa_models.person_model import PersonModel
     from epimigrate.results.result import Result, read
     from epimigrate.rules.base import Moves, Rule
     from epimigrate.runner import run
@@ -35,7 +38,10 @@ __all__ = [
     "ContinuousDisease",
     "Disease",
     "InputError",
+    "MesaModel",
     "Moves",
+    "Person",
+    "PersonModel",
     "Result",
     "Rule",
     "Scenario",
@@ -62,7 +68,10 @@ _MODULES = {
     "ContinuousDisease": "diseases.base",
     "Disease": "diseases.base",
     "InputError": "errors",
+    "MesaModel": "mesa_models.model",
     "Moves": "rules.base",
+    "Person": "mesa_models.person",
+    "PersonModel": "mesa_models.person_model",
     "Result": "results.result",
     "Rule": "rules.base",
     "Scenario": "scenarios.scenario",

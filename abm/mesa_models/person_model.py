@@ -1,0 +1,128 @@
+"""A Mesa model with an agent for each person."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epimigrate.diseases.base import Disease
+from epimigrate.errors import InputError
+from epimigrate.mesa_models.engine import People, TraitPeople
+from epimigrate.mesa_models.model import MesaModel
+from epimigrate.mesa_models.person import Person
+from epimigrate.mesa_models.recording import Journey
+from epimigrate.model import Model
+from epimigrate.results.result import Result
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.loading import Source, load
+from epimigrate.simulation import Simulation, Step
+
+MOST_PERSONS = 5_000_000
+_INFECTED_STATES = ("exposed", "infected", "untested_infected")
+
+
+class PersonModel(MesaModel):
+    """For small populations. With `Person` unchanged, it gives the table of engine `agents` for the same seed.
+
+    person: your subclass of `Person`.
+    The other options are those of `MesaModel`, apart from `engine`.
+    """
+
+    # No **kwargs: Mesa 3.5's SolaraViz would pass a scenario of its own kind through them.
+    def __init__(
+        self,
+        source: Source,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        person: type[Person] = Person,
+        seed: int | None = None,
+        rng: int | None = None,
+        flows: bool = False,
+        histories: int = 0,
+        rule: type[Rule] | None = None,
+        disease: type[Disease] | None = None,
+        model_reporters: Mapping[str, Any] | None = None,
+        agent_reporters: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not (isinstance(person, type) and issubclass(person, Person)):
+            raise InputError(f"person: give a subclass of Person, not {person!r:.60}.")
+        scenario = load(source, overrides)
+        if scenario.population > MOST_PERSONS:
+            raise InputError(
+                f"scale: {scenario.population:,} people are past the limit of {MOST_PERSONS:,} for a Python object "
+                "each. Lower scale, or use MesaModel."
+            )
+        if not scenario.bounded:
+            raise InputError('equations: "paper" allows chances that no person can draw. Set equations = "bounded".')
+        self._person = person
+        self._own_code = person is not Person
+        super().__init__(
+            scenario,
+            engine="agents",
+            seed=seed,
+            rng=rng,
+            flows=flows,
+            histories=histories,
+            rule=rule,
+            disease=disease,
+            model_reporters=model_reporters,
+            agent_reporters=agent_reporters,
+        )
+
+    @property
+    def span(self) -> float:
+        """The part of a tick that the draw in progress covers: 1, except in continuous time."""
+        clock = self._simulation.clock
+        return float(clock.span[0]) if clock else 1.0
+
+    def count(self, state: str | None = None, *, city: str | None = None, group: str | None = None) -> float:
+        self._people.settle()
+        return super().count(state, city=city, group=group)
+
+    def result(self) -> Result:
+        """Give the ticks so far. The record names your own code, since `run` could not repeat it."""
+        result = super().result()
+        if self._own_code:
+            result.provenance["custom"]["person"] = f"{self._person.__module__}.{self._person.__qualname__}"
+        return result
+
+    def _start(self, model: Model) -> Simulation:
+        self._people = (TraitPeople if model.scenario.spec.traits.names else People)(model, self.seed)
+        self._simulation = Simulation(model, self._people)
+        for _ in range(self._people.size):
+            self._person(self)
+        self._people.detours.clear()  # where people put themselves is where they start
+        self._catch_up()
+        return self._simulation
+
+    def _advance(self) -> Step:
+        self._catch_up()
+        step = self._simulation.step()
+        for person in self._people.living():
+            person.step()
+        self._catch_up()
+        self._enter_detours(step)
+        return step
+
+    def _catch_up(self) -> None:
+        """Let rules, diseases and the recorder see what people did between draws."""
+        people, simulation = self._people, self._simulation
+        people.settle()
+        simulation.now = replace(simulation.now, counts=people.counts, trait_totals=people.trait_totals())
+
+    def _enter_detours(self, step: Step) -> None:
+        """Add the changes that took no edge to the tick's moves and new infections."""
+        scenario, detours = self._job.scenario, self._people.detours
+        infected = [state in _INFECTED_STATES for state in self.states]
+        infections = np.zeros((1, *scenario.shape[1:]), np.int64)
+        for cells, people in detours.items():
+            (state, new_state), (stratum, _), (city, new_city) = np.array(np.unravel_index(cells, scenario.shape))
+            if city != new_city:
+                journey = Journey(self.tick, state, stratum // scenario.strata.bins, city, new_city)
+                self._recorder.detours[journey] += people
+            elif infected[new_state] and not infected[state]:
+                infections[0, stratum, city] += people
+        step.changed["infection"] = step.changed.get("infection", 0) + infections
+        self._own_code |= bool(detours)
+        detours.clear()
