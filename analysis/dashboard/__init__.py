@@ -1,0 +1,1 @@
+"""A scenario in the browser, on Mesa's SolaraViz."""

@@ -1,0 +1,72 @@
+"""Serve the dashboard, to this machine only."""
+
+import contextlib
+import os
+import socket
+from collections.abc import Callable
+from typing import Any
+
+from epimigrate.analysis.dashboard.controls import Controls
+from epimigrate.analysis.dashboard.live import Choices, LiveModel
+from epimigrate.engines.choose import choose_engine
+from epimigrate.errors import InputError
+from epimigrate.extras import require
+from epimigrate.job import checked_seed, whole_option
+from epimigrate.scenarios.scenario import Scenario
+
+HOST = "127.0.0.1"
+_USUAL_PORT = 8765
+_MOST_AGENTS = 20_000_000  # with more, every move of a slider would be a long wait
+_SOLARA_SETTINGS = {
+    "SOLARA_APP": "epimigrate.analysis.dashboard.app",
+    "SOLARA_MODE": "production",  # no reloading of files, and no call to solara.dev from the page
+    "SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false",
+    "SOLARA_ASSETS_PROXY": "true",  # the page's scripts come from this server, which has them from solara-assets
+    "SOLARA_THEME_SHOW_BANNER": "false",
+    "SOLARA_KERNEL_CULL_TIMEOUT": "10m",  # frees the model of a tab that has gone
+}
+
+opening: list[Choices] = []  # what each new tab starts from; Solara loads app.py by name, and passes it nothing
+
+
+def serve(
+    scenario: Scenario, *, engine: str | None, seed: int | None, port: int | None, on_ready: Callable[[str], None]
+) -> None:
+    """Run until interrupted. `on_ready` is given the address once it accepts connections."""
+    require("solara", "dashboard")
+    controls = Controls(scenario)
+    choices = Choices(controls, _engine_for(scenario, engine), checked_seed(seed), controls.home)
+    with _listen(port) as listener:
+        LiveModel(choices).step()  # bad input stops here, and the kernels are loaded before the first page
+        opening[:] = [choices]
+        server = _new_server()
+        on_ready(f"http://{HOST}:{listener.getsockname()[1]}/")
+        with contextlib.suppress(KeyboardInterrupt):
+            server.run([listener])
+
+
+def _engine_for(scenario: Scenario, engine: str | None) -> str:
+    chosen = choose_engine(scenario, engine)
+    crowded = scenario.population > _MOST_AGENTS and not scenario.spec.traits.names
+    return "counts" if engine is None and chosen == "agents" and crowded else chosen
+
+
+def _listen(port: int | None) -> socket.socket:
+    try:
+        return socket.create_server((HOST, _USUAL_PORT if port is None else whole_option("port", port, 0, 65535)))
+    except OSError as error:
+        if port is None:
+            return _listen(0)
+        cause = os.strerror(error.errno) if error.errno else error
+        raise InputError(f"port: cannot listen on {port}: {cause}. Choose another, or 0 for any free one.") from None
+
+
+def _new_server() -> Any:
+    os.environ.update(_SOLARA_SETTINGS)  # Solara reads them when it is imported
+    import uvicorn
+    from solara.server.starlette import app
+
+    from epimigrate.analysis.dashboard.guard import LocalOnly
+
+    config = uvicorn.Config(LocalOnly(app), log_level="warning", timeout_graceful_shutdown=2)
+    return uvicorn.Server(config)
