@@ -61,6 +61,12 @@ def risk(terms: Any, city: int, prevalence: float) -> float:
 
 
 @leaf
+def lasting(terms: Any, city: int, prevalence: float) -> float:
+    """Give γ (1 − x − π): how much of the next tick's worth of health carries back to this one."""
+    return float(terms.discount * (1.0 - risk(terms, city, prevalence) - terms.recovery[city]))
+
+
+@leaf
 def swap_cost(terms: Any, sink: int) -> float:
     """Give the cost of a healthy person's leaving `sink` and a sick one's entering it."""
     return float(terms.cost[HEALTHY, sink] + terms.cost[SICK, 1 - sink])
@@ -102,8 +108,7 @@ def _clearing_burden(terms: Any, healthy: float, sick: float, weight: float, spa
 def market_before(terms: Any, p_0: float, p_1: float, ahead: Market) -> Market:
     """Take one step back through the Bellman equations from the next tick's market."""
     discount, x_0, x_1 = terms.discount, risk(terms, 0, p_0), risk(terms, 1, p_1)
-    kept_0 = discount * (1.0 - x_0 - terms.recovery[0]) * ahead.health_0
-    kept_1 = discount * (1.0 - x_1 - terms.recovery[1]) * ahead.health_1
+    kept_0, kept_1 = lasting(terms, 0, p_0) * ahead.health_0, lasting(terms, 1, p_1) * ahead.health_1
     gain = kept_1 - kept_0
     healthy = discount * (ahead.advantage + x_0 * ahead.health_0 - x_1 * ahead.health_1)
     burden = _clearing_burden(terms, healthy, healthy - gain, 1.0, _healthy_spare(p_0, p_1))
@@ -120,7 +125,7 @@ def market_before(terms: Any, p_0: float, p_1: float, ahead: Market) -> Market:
 def stationary_market(terms: Any, p_0: float, p_1: float) -> Market:
     """Give the fixed point of `market_before`, in closed form."""
     discount, x_0, x_1 = terms.discount, risk(terms, 0, p_0), risk(terms, 1, p_1)
-    lasts_0, lasts_1 = discount * (1.0 - x_0 - terms.recovery[0]), discount * (1.0 - x_1 - terms.recovery[1])
+    lasts_0, lasts_1 = lasting(terms, 0, p_0), lasting(terms, 1, p_1)
     health_0, health_1 = terms.sickness_cost / (1.0 - lasts_0), terms.sickness_cost / (1.0 - lasts_1)
     gap, spare = health_1 - health_0, _healthy_spare(p_0, p_1)
     # Swaps hold the gap down to their cost. The surplus goes to the scarcer side, in the city that it leaves.

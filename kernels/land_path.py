@@ -1,99 +1,102 @@
-"""The land market's perfect-foresight path.
+"""The conditions for a perfect-foresight path of the land market.
 
 A plan is the swap at each tick ahead. Prevalences follow forward from it, and values backward from the
 stationary market at the horizon. It is an equilibrium if at every tick all swap when the gain exceeds
-the cost, and none when it falls short. A swap makes the sink riskier and so lowers its own gain, and
-then only the share that brings the gain down to the cost is an equilibrium.
+the cost, none when it falls short, and any share when the two are equal. That is
 
-The search sweeps the ticks in order, and settles each with the others held still. `terms` is by tick
-ahead, and its last entry holds from there on. `path` and `gains` are room to work in.
+    swap = clip(swap + (gain − cost to sink 0) / κ, 0, 1) + clip(swap + (gain + cost to sink 1) / κ, −1, 0)
+
+for any κ > 0. `terms` is by tick ahead, and its last entry holds from there on. A path has a row for
+each tick: its swap, and then the next tick's p_0, p_1, Δ_0 and Δ_1.
 """
+
+import math
+from typing import Any
 
 import numpy as np
 
 from epimigrate.kernels.jit import Array, Floats, kernel, leaf
-from epimigrate.kernels.land_market import market_before, next_prevalence, stationary_market, swap_cost, wanted_swap
+from epimigrate.kernels.land_guess import guess_swap
+from epimigrate.kernels.land_market import Market, market_before, next_prevalence, stationary_market, swap_cost
 
-_TOLERANCE = 1e-10  # of a gain, relative to the worth of health
-_MOST_SWEEPS = 200
-_HALVINGS = 55
+WIDTH = 5
+BAND = 6  # an equation involves no unknown further than this from its own
+_KAPPA = 0.1
+_NUDGE = 1e-8
 
 
 @leaf
-def _follow(terms: Array, plan: Floats, first: int, path: Floats, gains: Floats) -> float:
-    """Fill in the prevalences and gains from tick `first` on, and give that tick's ρ_1 − ρ_0."""
-    last = len(terms) - 1
-    for tick in range(first, len(plan)):
+def _regret(terms: Any, swap: float, gain: float) -> float:
+    kappa = _KAPPA * terms.sickness_cost + 1e-100
+    to_0, to_1 = swap + (gain - swap_cost(terms, 0)) / kappa, -swap - (gain + swap_cost(terms, 1)) / kappa
+    return float(swap - min(max(to_0, 0.0), 1.0) + min(max(to_1, 0.0), 1.0))
+
+
+@leaf
+def follow_plan(terms: Array, start: Floats, plan: Floats, path: Floats) -> tuple[float, float]:
+    """Fill in `path`, and give the first tick's ρ_1 − ρ_0 and the plan's distance from an equilibrium.
+
+    A swap of NaN is replaced by a guess.
+    """
+    last, p_0, p_1 = len(terms) - 1, start[0], start[1]
+    for tick in range(len(plan)):
         now = terms[min(tick, last)]
         if np.isnan(plan[tick]):
-            plan[tick] = wanted_swap(now, stationary_market(now, path[tick, 0], path[tick, 1]).gain)
-        p_0, p_1 = next_prevalence(now, path[tick, 0], path[tick, 1], plan[tick])
-        # Subnormal numbers are slow, and mean nothing here.
-        path[tick + 1, 0], path[tick + 1, 1] = p_0 * (p_0 > 1e-300), p_1 * (p_1 > 1e-300)
-    market = stationary_market(terms[min(len(plan), last)], path[-1, 0], path[-1, 1])
-    for tick in range(len(plan) - 1, first - 1, -1):
-        market = market_before(terms[min(tick, last)], path[tick, 0], path[tick, 1], market)
-        gains[tick] = market.gain
-    return market.burden
-
-
-@leaf
-def _push(terms: Array, plan: Floats, tick: int, gains: Floats) -> float:
-    """Give the gain that the tick's swap leaves untaken, signed as swaps are. It is 0 in equilibrium."""
-    now, swap = terms[min(tick, len(terms) - 1)], plan[tick]
-    more = gains[tick] - (swap_cost(now, 0) if swap >= 0.0 else -swap_cost(now, 1))
-    less = gains[tick] - (swap_cost(now, 0) if swap > 0.0 else -swap_cost(now, 1))
-    return float(more if more > 0.0 and swap < 1.0 else less if less < 0.0 and swap > -1.0 else 0.0)
-
-
-@leaf
-def _settle(terms: Array, plan: Floats, tick: int, path: Floats, gains: Floats) -> None:
-    """Move one tick's swap the way it is pushed: to the next whole number, or to where the push turns."""
-    way, near = np.sign(_push(terms, plan, tick, gains)), plan[tick]
-    far = plan[tick] = way * (np.floor(way * near) + 1.0)
-    _follow(terms, plan, tick, path, gains)
-    if way * _push(terms, plan, tick, gains) >= 0.0:
-        return
-    for _ in range(_HALVINGS):
-        plan[tick] = 0.5 * (near + far)
-        _follow(terms, plan, tick, path, gains)
-        if way * _push(terms, plan, tick, gains) > 0.0:
-            near = plan[tick]
-        else:
-            far = plan[tick]
-
-
-@leaf
-def _solve(terms: Array, plan: Floats, path: Floats, gains: Floats) -> float:
-    """Make `plan` an equilibrium and give its first ρ_1 − ρ_0, or else NaN."""
-    first = terms[0]
-    tolerance = _TOLERANCE * first.sickness_cost / (1.0 - first.discount * (1.0 - first.recovery[0]))
-    for _ in range(_MOST_SWEEPS):
-        burden, settled = _follow(terms, plan, 0, path, gains), True
-        for tick in range(len(plan)):
-            if abs(_push(terms, plan, tick, gains)) > tolerance:
-                _settle(terms, plan, tick, path, gains)
-                settled = False
-        if settled:
-            return burden
-    return np.nan
+            plan[tick] = guess_swap(now, p_0, p_1)
+        p_0, p_1 = next_prevalence(now, p_0, p_1, plan[tick])
+        p_0, p_1 = p_0 * (p_0 > 1e-300), p_1 * (p_1 > 1e-300)  # subnormal numbers are slow
+        path[tick, 0], path[tick, 1], path[tick, 2] = plan[tick], p_0, p_1
+    market, worst = stationary_market(terms[min(len(plan), last)], p_0, p_1), 0.0
+    for tick in range(len(plan) - 1, -1, -1):
+        now = terms[min(tick, last)]
+        path[tick, 3], path[tick, 4] = market.health_0, market.health_1
+        p_0, p_1 = (path[tick - 1, 1], path[tick - 1, 2]) if tick else (start[0], start[1])
+        market = market_before(now, p_0, p_1, market)
+        worst = max(worst, abs(_regret(now, plan[tick], market.gain)))
+    return market.burden, worst
 
 
 @kernel
-def clear_with_foresight(terms: Array, prevalence: Floats, plans: Floats) -> tuple[Floats, Floats]:
-    """Give each replication's swap and ρ_1 − ρ_0, which is NaN where the search failed.
-
-    `terms` is [replication or 1, tick ahead]. `plans` is [replication, tick ahead]: the guesses to start
-    from, with NaN for what stationary expectations would do. It comes back as the next tick's guesses.
-    """
-    swaps, burdens = np.empty(len(plans)), np.empty(len(plans))
-    path, gains = np.empty((plans.shape[1] + 1, 2)), np.empty(plans.shape[1])
+def follow_plans(terms: Array, prevalence: Floats, plans: Floats) -> tuple[Floats, Floats]:
+    """Do as `follow_plan` for each replication. `terms` is [replication or 1, tick ahead]."""
+    burdens, distances, path = np.empty(len(plans)), np.empty(len(plans)), np.empty((plans.shape[1], WIDTH))
     for row in range(len(plans)):
-        plan = plans[row]
-        path[0, 0], path[0, 1] = prevalence[row, 0], prevalence[row, 1]
-        burdens[row] = _solve(terms[row % len(terms)], plan, path, gains)
-        swaps[row] = plan[0]
-        for tick in range(len(plan) - 1):
-            plan[tick] = plan[tick + 1]
-        plan[-1] = np.nan
-    return swaps, burdens
+        burdens[row], distances[row] = follow_plan(terms[row % len(terms)], prevalence[row], plans[row], path)
+    return burdens, distances
+
+
+@kernel
+def path_errors(terms: Array, start: Floats, unknowns: Floats) -> Floats:
+    """Give the error in each equation of a flattened path."""
+    path, last = unknowns.reshape(-1, WIDTH), len(terms) - 1
+    errors = np.empty_like(path)
+    p_0, p_1 = start[0], start[1]
+    for tick in range(len(path)):
+        now, swap = terms[min(tick, last)], path[tick, 0]
+        market = market_before(now, p_0, p_1, Market(path[tick, 3], path[tick, 4], 0.0, 0.0, 0.0))
+        next_0, next_1 = next_prevalence(now, p_0, p_1, swap)
+        p_0, p_1 = path[tick, 1], path[tick, 2]
+        errors[tick, 0] = _regret(now, swap, market.gain)
+        errors[tick, 1], errors[tick, 2] = p_0 - next_0, p_1 - next_1
+        if tick:
+            errors[tick - 1, 3] = path[tick - 1, 3] - market.health_0
+            errors[tick - 1, 4] = path[tick - 1, 4] - market.health_1
+    market = stationary_market(terms[min(len(path), last)], p_0, p_1)
+    errors[-1, 3], errors[-1, 4] = path[-1, 3] - market.health_0, path[-1, 4] - market.health_1
+    return errors.reshape(-1)
+
+
+@kernel
+def path_jacobian(terms: Array, start: Floats, unknowns: Floats, errors: Floats) -> Floats:
+    """Give the errors' derivatives by differences, in the banded form of `scipy.linalg.solve_banded`."""
+    size, stride = len(unknowns), 2 * BAND + 1
+    bands = np.zeros((stride, size))
+    for offset in range(stride):  # unknowns a stride apart share no equation, and are nudged together
+        nudged = unknowns.copy()
+        for column in range(offset, size, stride):
+            nudged[column] += math.copysign(_NUDGE, unknowns[column])
+        changed = path_errors(terms, start, nudged)
+        for column in range(offset, size, stride):
+            for row in range(max(column - BAND, 0), min(column + BAND + 1, size)):
+                bands[BAND + row - column, column] = (changed[row] - errors[row]) / (nudged[column] - unknowns[column])
+    return bands
