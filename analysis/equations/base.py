@@ -94,7 +94,7 @@ class DiseaseEquations(ABC):
 def quota(transition: Transition, people: Floats, now: Present) -> Draw:
     """Send a number of people in each city, shared among its groups in proportion, while any are left."""
     eligible = now.counts[:, transition.source].sum(axis=1, keepdims=True)
-    return Draw(np.minimum(ratio(people, eligible), 1.0)[:, None], (transition,), exact=True)
+    return Draw(np.clip(ratio(people, eligible), 0.0, 1.0)[:, None], (transition,), exact=True)
 
 
 def nudged(

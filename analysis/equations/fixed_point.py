@@ -17,7 +17,7 @@ from epimigrate.scenarios.routes import Routes
 
 _GOAL = 1e-12  # the gap that counts as none, as a share of all patients
 _GOOD_ENOUGH = 2e-7  # where rounding stops progress before that
-_STEPS, _HALVINGS, _STAGES = 60, 50, 200
+_STEPS, _STALLS, _HALVINGS, _STAGES = 60, 6, 40, 200
 _DENSE_ENTRIES = 4_000_000
 _DENSE_CITIES = 300
 
@@ -53,14 +53,16 @@ def _newton(routes: Routes, outcome: Outcome, x: Floats, keenness: Floats) -> tu
     there = outcome(x, keenness)
     size = np.abs(x).sum(axis=1) + np.abs(there.need * there.people).sum(axis=(1, 2))
     gap = _norm(there.produced - x)
-    going = gap > _GOAL * size
+    going, stalls = gap > _GOAL * size, np.zeros(len(x))
     for _ in range(_STEPS):
         if not going.any():
             break
         step = _step(routes, there, (there.produced - x) * going[:, None])
         x, there = _search(outcome, keenness, x, there, step, going, gap <= _GOOD_ENOUGH * size)
         gap, earlier = _norm(there.produced - x), gap
-        going &= (gap > _GOAL * size) & (gap < earlier * np.where(gap <= _GOOD_ENOUGH * size, 0.9, 1.0))
+        stalls += ~(gap < 0.999 * earlier)
+        rounded = (gap <= _GOOD_ENOUGH * size) & (gap > 0.9 * earlier)
+        going &= (gap > _GOAL * size) & (stalls < _STALLS) & ~rounded
     return x, there, gap <= _GOOD_ENOUGH * size
 
 
@@ -82,7 +84,8 @@ def _search(
             break
         low, high = np.where(too_short, length, low), np.where(too_long, length, high)
         length = np.where(searching, (low + high) / 2.0, length)
-    trial = x + np.where(searching, low, length)[:, None] * step
+    # Whole numbers of people can put x exactly on a kink, with the slopes of its wrong side. Step just off it.
+    trial = x + np.where(searching, np.maximum(low, 1e-9), length)[:, None] * step
     return trial, outcome(trial, keenness)
 
 
