@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from epimigrate.analysis.experiments.sweeps import sweep
     from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
+    from epimigrate.analysis.sorting.steady_states import sorting_steady_states
     from epimigrate.analysis.validation.validate import validate
     from epimigrate.diseases.base import ContinuousDisease, Disease, Transitions
     from epimigrate.errors import InputError, SolverError
@@ -59,6 +60,7 @@ __all__ = [
     "reproduce",
     "run",
     "sensitivity",
+    "sorting_steady_states",
     "sweep",
     "validate",
 ]
@@ -89,6 +91,7 @@ _MODULES = {
     "reproduce": "analysis.reproduction.papers",
     "run": "runner",
     "sensitivity": "analysis.experiments.sensitivities",
+    "sorting_steady_states": "analysis.sorting.steady_states",
     "sweep": "analysis.experiments.sweeps",
     "validate": "analysis.validation.validate",
 }

@@ -44,24 +44,28 @@ def rents(scenario: Scenario, burdens: Floats) -> Floats:
 
 
 class Outlook:
-    """The terms that people expect. They foresee dated interventions, and take a triggered change to last."""
+    """The terms that people expect. They foresee interventions' dates, and take each trigger to stay as it is."""
 
     def __init__(self, scenario: Scenario) -> None:
-        dated = [policy for policy in find_policies(scenario) if policy.given.trigger is None]
-        windows = [(max(policy.given.start, 1), (policy.given.end or 0) + 1) for policy in dated]
-        self._turns = np.unique([1, *np.ravel(windows)])  # the ticks at which the terms may change
-        everywhere = np.ones((1, 2), bool)
-        in_force = ([(policy, everywhere) for policy in dated if policy.given.covers(tick)] for tick in self._turns)
-        self._terms = np.concatenate([market_terms(scenario, parameters_under(scenario, on)) for on in in_force])
-        self.horizon = _horizon(self._terms)
+        self._scenario, self._policies = scenario, find_policies(scenario)
+        edges = [tick for policy in self._policies for tick in (policy.given.start, (policy.given.end or 0) + 1)]
+        self._turns = np.unique(np.maximum([1, *edges], 1))  # the ticks at which the terms may change
+        self.horizon = _horizon(scenario.parameters.derived(self._by_turn))
 
-    def ahead(self, tick: int, present: Array) -> Array:
-        """Give terms by [replication or 1, tick ahead], up to their last change. `present` holds at `tick`."""
+    def ahead(self, tick: int, parameters: Parameters) -> Array:
+        """Give terms by [replication or 1, tick ahead], up to their last change. `parameters` hold at `tick`."""
         ticks = np.arange(tick, min(max(self._turns[-1], tick), tick + self.horizon) + 1)
-        dated = self._terms[np.searchsorted(self._turns, ticks, side="right") - 1]
-        expected, actual = (terms.view(np.float64).reshape(len(terms), -1) for terms in (dated, present))
-        triggered = actual != expected[0]
-        return np.where(triggered[:, None], actual[:, None], expected).view(TERMS)[..., 0]
+        return parameters.derived(self._by_turn).take(np.searchsorted(self._turns, ticks, side="right") - 1, axis=1)
+
+    def _by_turn(self, parameters: Parameters) -> Array:
+        switches = [
+            (policy, parameters.switches[policy.number] if policy.given.trigger else np.ones((1, 2), bool))
+            for policy in self._policies
+            if policy.given.trigger is None or policy.number in parameters.switches
+        ]
+        in_force = ([(policy, on) for policy, on in switches if policy.given.covers(tick)] for tick in self._turns)
+        terms = [market_terms(self._scenario, parameters_under(self._scenario, active)) for active in in_force]
+        return np.stack(np.broadcast_arrays(*terms), axis=1)
 
 
 def _horizon(terms: Array) -> int:
@@ -70,7 +74,7 @@ def _horizon(terms: Array) -> int:
     Choices rest on the worth of health, which forgets the future as fast as people forget their state.
     Rents can look as far as the discount allows, but only until prevalences have settled.
     """
-    discount, recovery = terms["discount"][0], terms["recovery"]
+    discount, recovery = terms["discount"].max(), terms["recovery"]
     memory = np.maximum(1.0 - recovery, np.minimum(terms["transmission"], 1.0) + recovery - 1.0).max()
     for_choices, for_rents = (
         math.log(_NEGLIGIBLE) / math.log(max(fade, 0.1)) for fade in (discount * memory, discount)

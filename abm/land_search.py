@@ -16,11 +16,11 @@ _HALVINGS = 55
 _MOST_FAILURES = 5
 
 
-def clear_with_foresight(terms: Array, prevalence: Floats, plans: Floats) -> tuple[Floats, Floats]:
-    """Give each replication's swap and ρ_1 − ρ_0, which is NaN where the search failed.
+def find_plans(terms: Array, prevalence: Floats, plans: Floats) -> Floats:
+    """Make each replication's plan an equilibrium. Give its first ρ_1 − ρ_0, or NaN where the search failed.
 
     `terms` is [replication or 1, tick ahead]. `plans` is [replication, tick ahead]: the swaps to start
-    from, with NaN where there is no guess. It comes back as the next tick's guesses.
+    from, with NaN where there is no guess.
     """
     burdens, distances = follow_plans(terms, prevalence, plans)
     for row in np.flatnonzero(~(distances <= _TOLERANCE)):
@@ -29,9 +29,7 @@ def clear_with_foresight(terms: Array, prevalence: Floats, plans: Floats) -> tup
             burdens[row] = np.nan
             break
         plans[row], burdens[row] = plan, ahead.burden(plan)
-    swaps = plans[:, 0].copy()
-    plans[:, :-1], plans[:, -1] = plans[:, 1:], np.nan
-    return swaps, burdens
+    return burdens
 
 
 class _Ahead:

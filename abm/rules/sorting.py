@@ -13,7 +13,7 @@ from epimigrate.errors import SolverError
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.land_market import clear_stationary
 from epimigrate.land_market import Outlook, market_terms, rents
-from epimigrate.land_search import clear_with_foresight
+from epimigrate.land_search import find_plans
 from epimigrate.rules.base import Moves, Rule
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
@@ -25,6 +25,7 @@ class Swaps(Moves):
     """`costs` includes the utility that the rent takes."""
 
     rent: Floats  # [replication, city]
+    plans: Floats  # the swaps that people expect, this one first: [replication, tick ahead]
 
 
 class Sorting(Rule):
@@ -36,18 +37,18 @@ class Sorting(Rule):
     def for_batch(self) -> "Sorting":
         return copy.copy(self) if self._outlook else self
 
-    def moves(self, now: Situation) -> Moves:
+    def moves(self, now: Situation) -> Swaps:
         counts = now.counts[:, :, 0]
         people = counts.sum(axis=1)
-        swaps, burden = self._clear(now, counts[:, INFECTED] / people)
-        leaving = _leavers(counts, swaps)
+        plans, burden = self._clear(now, counts[:, INFECTED] / people)
+        leaving = _leavers(counts, plans[:, 0])
         burdens = np.maximum(burden[:, None] * [-1.0, 1.0], 0.0) + 0.0  # the sum turns −0 into 0
         costs = (leaving * now.parameters["cost"][:, :, 0]).sum(axis=1) + burdens * people
         rent = rents(self.scenario, burdens)
         # Each city has one route, so the city axis is also the route axis.
         rates = np.divide(leaving, counts, out=np.zeros(counts.shape), where=counts != 0)
         bounds = {"endowment": rent > now.parameters["endowment"][:, 0]}
-        return Swaps(rates[:, :, None], costs[:, None], exact=True, bounds=bounds, rent=rent)
+        return Swaps(rates[:, :, None], costs[:, None], exact=True, bounds=bounds, rent=rent, plans=plans)
 
     def report(self, now: Situation, moves: Moves | None) -> dict[str, Floats]:
         return {"rent": moves.rent if isinstance(moves, Swaps) else np.zeros((1, 2))} | super().report(now, moves)
@@ -56,18 +57,21 @@ class Sorting(Rule):
         return market_terms(self.scenario, parameters)
 
     def _clear(self, now: Situation, prevalence: Floats) -> tuple[Floats, Floats]:
-        terms = now.parameters.derived(self._terms)
+        """Give the plans, and the utility that city 1's rent costs less that of city 0's."""
         if self._outlook is None:
-            return clear_stationary(terms, prevalence)
-        if self._plans is None:
-            self._plans = np.full((len(prevalence), self._outlook.horizon), np.nan)
-        swaps, burdens = clear_with_foresight(self._outlook.ahead(now.tick + 1, terms), prevalence, self._plans)
+            swaps, burdens = clear_stationary(now.parameters.derived(self._terms), prevalence)
+            return swaps[:, None], burdens
+        plans = np.full((len(prevalence), self._outlook.horizon), np.nan)
+        if self._plans is not None:
+            plans[:, :-1] = self._plans[:, 1:]
+        burdens = find_plans(self._outlook.ahead(now.tick + 1, now.parameters), prevalence, plans)
         for row in np.flatnonzero(np.isnan(burdens))[:1]:
             raise SolverError(
                 f"Rule 'sorting' found no perfect-foresight path at tick {now.tick + 1} of replication "
                 f'{now.replications[row]}. Change migration.cost a little, or set expectations = "stationary".'
             )
-        return swaps, burdens
+        self._plans = plans
+        return plans, burdens
 
 
 def _leavers(counts: Array, swaps: Floats) -> Floats:

@@ -1,0 +1,40 @@
+"""The sorting paper: Migration and the Equilibrium Prevalence of Infectious Diseases."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from epimigrate.analysis.reproduction.findings import Reproduction
+from epimigrate.analysis.reproduction.sorting import basins, figures
+from epimigrate.analysis.reproduction.sorting.example import SAMPLES, Example
+from epimigrate.analysis.reproduction.sorting.propositions import findings
+
+_NOTES = [
+    "The paper gives no numbers. These are for the bundled scenario `sorting`, whose city 1 is the marsh and city 2 "
+    f"the hill. Claims about all parameters are also tried on {SAMPLES} drawn sets that meet the paper's assumptions.",
+    "Runs use engine meanfield, under both stationary expectations and perfect foresight. Stability and the map "
+    "are for stationary expectations.",
+]
+
+
+def reproduce(data: Path | None) -> Reproduction:
+    """The paper has no empirical part, so `data` is not used."""
+    example = Example()
+    curves, reached = example.rent_curves(), basins.basin_table(example)
+    states = [example.states(cost).table.assign(cost=cost) for cost in example.costs]
+    return Reproduction(
+        "The sorting paper: Migration and the Equilibrium Prevalence of Infectious Diseases",
+        findings(example, curves),
+        tables={
+            "thresholds": example.thresholds,
+            "rents": curves,
+            "steady-states": pd.concat(states, ignore_index=True),
+            "steady-state-reached": reached,
+        },
+        figures={
+            "figure-1": figures.draw_rents(example, curves, both=False),
+            "figure-2": figures.draw_rents(example, curves, both=True),
+            "steady-state-reached": figures.draw_basins(example, reached),
+        },
+        notes=_NOTES,
+    )

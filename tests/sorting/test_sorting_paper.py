@@ -1,0 +1,30 @@
+"""`reproduce sorting`, and experiments on the bundled scenario."""
+
+import numpy as np
+import pytest
+from helpers import paths
+
+import epimigrate as em
+from epimigrate.analysis.reproduction.sorting.basins import OUTCOMES
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return em.reproduce("sorting")
+
+
+def test_which_claims_hold(paper):
+    verdicts = {finding.source: finding.holds for finding in paper.findings}
+    assert {source[12] for source in verdicts if source.startswith("Proposition")} == set("12345678")
+    failing = {source for source, holds in verdicts.items() if not holds}
+    assert failing == {"Proposition 6(2)", "Section 5.2", "Section 5.3", "Appendix B"}
+    thresholds = paper.tables["thresholds"]
+    np.testing.assert_allclose(thresholds.bellman, thresholds.closed_form, rtol=1e-10)
+
+
+def test_the_map_agrees_with_the_engine(paper):
+    ends = dict(zip(OUTCOMES, [(0.4, 0), (0, 0.25), (0.4, 0.25)], strict=True))
+    for row in paper.tables["steady-state-reached"].groupby("reached").sample(3, random_state=1).itertuples():
+        starts = {f"cities.{city}.infected": round(1e5 * getattr(row, f"start_{city}")) for city in ("marsh", "hill")}
+        result = em.run(em.load("sorting", starts | {"migration.cost": row.cost}), engine="meanfield")
+        np.testing.assert_allclose(paths(result, "infected")[0, -1] / 1e5, ends[row.reached], atol=1e-3)
