@@ -52,12 +52,19 @@ def fit_cost_changes(calibration: Calibration, ledger: Ledger, reported: Floats)
                 "Lower cost_changes.limit, or set values.cost_changes = 0."
             )
         rates[free] = found.x
-        data.notes.append(
-            f"cost_changes: the sum of squared misfits falls from {before @ before:.4g} to {2 * found.cost:.4g}, with "
-            f"{np.count_nonzero(np.abs(found.x) > 0.99 * limit)} of {len(found.x)} rates at the limit of ±{limit:g}."
-        )
+        data.notes.append(_summary(before, found.fun, found.x, limit))
     ledger.by_region["cost_change"] = rates
     return rates
+
+
+def _summary(before: Floats, after: Floats, rates: Floats, limit: float) -> str:
+    note = f"cost_changes: the sum of squared misfits falls from {before @ before:.4g} to {after @ after:.4g}."
+    if bound := np.count_nonzero(np.abs(rates) > 0.99 * limit):
+        note += (
+            f" {bound} of {len(rates)} rates stop at cost_changes.limit (±{limit:g}), so they are bounds and not "
+            "estimates: moves alone do not explain those regions' cases."
+        )
+    return note
 
 
 class _Misfit:

@@ -58,14 +58,16 @@ def _estimate(data: Data, settings: Draft) -> Estimation:
     drafts, lacking = {}, ""
     if calibration:
         drafts = _drafts(calibration, fit_cost_changes(calibration, ledger, ledger.by_tick["new_cases"]))
-        ledger.by_tick["model_new_cases"] = new_cases(drafts[BASELINE])
+        ledger.by_tick["model_new_cases"] = _new_cases(drafts[BASELINE])
     else:
         lacking = f"There is no scenario, which also needs {', '.join(_lacking(data))}."
         data.notes.append(lacking)
     tables = {
         "parameters": ledger.parameters(),
         **ledger.tables,
-        "by_region": pd.DataFrame({"region": data.regions, **ledger.by_region}),
+        "by_region": pd.DataFrame(
+            {"region": data.regions, "population": data.population.astype(int), **ledger.by_region}
+        ),
         **({"by_tick": _by_tick(data, ledger.by_tick)} if ledger.by_tick else {}),
     }
     return Estimation(settings, tables, data.notes, drafts, lacking)
@@ -124,7 +126,7 @@ def _drafts(calibration: Calibration, rates: Floats) -> dict[str, Draft]:
     }
 
 
-def new_cases(draft: Draft) -> Floats:
+def _new_cases(draft: Draft) -> Floats:
     counts = run(draft, engine="meanfield", progress=False).counts
     return np.asarray(counts["new_infections"].to_numpy(float).reshape(draft["ticks"] + 1, -1)[1:])
 

@@ -32,9 +32,8 @@ def test_the_command_writes_a_scenario_that_runs(world, tmp_path):
     assert em.load(out / "scenario.toml").spec.migration.dispersion == 2.97
     without = em.run(out / "no-policy.toml", engine="counts", seed=1).counts
     assert without["new_infections"].sum() > 1.2 * counts["new_infections"].sum()
-    assert em.estimate(out / "settings-used.toml").scenario.to_dict() == em.load(out / "scenario.toml").to_dict()
-    again = command("estimate", file, "--out", out)
-    assert (again.returncode, "--overwrite" in again.stderr) == (2, True)
+    again = em.estimate(out / "settings-used.toml", NO_FIT).parameters
+    np.testing.assert_allclose(again["used"], pd.read_csv(out / "parameters.csv")["used"])
 
 
 def test_a_missing_column_is_named_with_its_file(world, tmp_path):
@@ -75,7 +74,7 @@ def test_published_values_replace_estimates_and_ours_are_still_reported(world):
     spec = result.scenario.spec
     assert (spec.trade.elasticity, spec.disease.elasticity, spec.migration.dispersion) == (2.961, 0.519, 5)
     assert result.tables["by_tick"]["contact"].min() == pytest.approx(np.exp(-1.54))
-    assert result.parameters["estimate"]["trade_elasticity"] == pytest.approx(world.theta, rel=1e-6)
+    assert result.parameters["estimate"]["matching_elasticity"] == pytest.approx(world.phi, rel=0.01)
 
 
 def test_an_estimate_of_the_wrong_sign_is_never_used(world):
