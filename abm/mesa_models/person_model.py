@@ -70,12 +70,6 @@ class PersonModel(MesaModel):
             agent_reporters=agent_reporters,
         )
 
-    @property
-    def span(self) -> float:
-        """The part of a tick that the draw in progress covers: 1, except in continuous time."""
-        clock = self._simulation.clock
-        return float(clock.span[0]) if clock else 1.0
-
     def count(self, state: str | None = None, *, city: str | None = None, group: str | None = None) -> float:
         self._people.settle()
         return super().count(state, city=city, group=group)
