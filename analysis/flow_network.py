@@ -93,12 +93,15 @@ def _arrow(ends: Floats, areas: Floats, share: float) -> FancyArrowPatch:
 
 def _draw_discs(panel: Axes, places: Floats, areas: Floats, shading: Shading | None) -> None:
     order = np.argsort(-areas, kind="stable")  # small cities lie on top of large ones
-    discs = panel.scatter(*places[order].T, s=areas[order], color="#DDDDDD", edgecolors="#555555", linewidths=0.4)
+    x, y = places[order].T
+    discs = panel.scatter(x, y, s=areas[order], color="#DDDDDD", edgecolors="#555555", linewidths=0.4)
     if shading is None:
         return
     discs.set(facecolor=None, array=shading.values[order], cmap="YlOrBr")
     discs.set_clim(0, shading.top or shading.values.max() or 1.0)
-    bar = panel.figure.colorbar(discs, ax=panel, shrink=0.75, format=ticker.StrMethodFormatter("{x:,.6g}"))
+    bar = panel.figure.colorbar(
+        discs, cax=panel.inset_axes((1.06, 0.12, 0.025, 0.76)), format=ticker.StrMethodFormatter("{x:,.6g}")
+    )
     bar.set_label(plain_text(shading.label), fontsize=8)
     bar.ax.tick_params(labelsize=8)
 

@@ -46,12 +46,12 @@ class LiveModel(MesaModel):
         self.mean_field, self.mean_field_problem = _mean_field(self._job, self._simulation.engine.counts)
 
     def step(self) -> None:
-        if self._failed:
-            return
         try:
-            super().step()
+            if self.running:
+                super().step()
         except (InputError, SolverError) as error:
             self.problem, self.running = str(error), False
+        self.steps = self.tick  # Mesa shows this, and its buttons step past the end
 
     def paths(self) -> Paths:
         return self._recorder.so_far()

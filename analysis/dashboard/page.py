@@ -57,9 +57,11 @@ def Adjustments(choices: Choices, model: Any) -> None:
             return
         try:
             _replay(replace(choices, settings=settings), choices, model, cancelled)
-            set_problem("")
+            outcome = ""
         except (InputError, SolverError) as error:
-            set_problem(f"{error} The run below keeps the last valid settings.")
+            outcome = f"{error} The run below keeps the last valid settings."
+        if not cancelled.is_set():
+            set_problem(outcome)
 
     work = solara.use_thread(replay, [settings], intrusive_cancel=False)
     Inputs(choices.controls, settings, set_settings)
@@ -115,7 +117,7 @@ def Progress(model: LiveModel) -> None:
         with _drawing:
             return _status(model), picture(model)
 
-    status, image = solara.use_memo(draw, [model, model.tick])
+    status, image = solara.use_memo(draw, [model, len(model.paths()["infected"])])
     with solara.Column(gap="4px"):
         solara.Text(status, classes=["epimigrate-status"], style="font-weight: 500")
         if model.problem:

@@ -14,6 +14,7 @@ from epimigrate.kernels.jit import Array
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
 
 _GREY = "#BBBBBB"
+_PLACES = ((0.09, 0.585, 0.3, 0.325), (0.57, 0.585, 0.29, 0.325), (0.09, 0.07, 0.3, 0.39), (0.5, 0.04, 0.42, 0.42))
 
 
 def picture(model: LiveModel) -> bytes:
@@ -24,11 +25,10 @@ def picture(model: LiveModel) -> bytes:
 
 def draw(model: LiveModel) -> Figure:
     """The mean-field path sets the axes and picks the named cities, so that they hold still during a run."""
-    figure, (whole, infected, pressure, flows) = new_figure("Solid lines: this run. Dashed: the mean-field path.", 2, 2)
-    figure.set_size_inches(12.5, 6.6)
+    figure, (whole, infected, pressure, flows) = _new_panels()
     live, expected = model.paths(), model.mean_field
     for state in (state for state in STATE_COLOURS if state in live):
-        _draw_pair(whole, *(paths[state].sum(axis=(1, 2)) for paths in (live, expected)), STATE_COLOURS[state], state)
+        _draw_pair(whole, live[state].sum(axis=(1, 2)), expected[state].sum(axis=(1, 2)), STATE_COLOURS[state], state)
     whole.set(title="Everyone", ylabel="people")
     _add_legend(whole, list(whole.lines[1::2]), None)
     peaks = expected["infected"].sum(axis=1).max(axis=0)
@@ -50,9 +50,21 @@ def draw(model: LiveModel) -> Figure:
     return figure
 
 
+def _new_panels() -> tuple[Figure, list[Axes]]:
+    """Panels have fixed places: fitting them anew would take half of each frame's time, and make them jump."""
+    figure, panels = new_figure("Solid lines: this run. Dashed: the mean-field path.", 2, 2)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(12.5, 7.0)
+    for panel, place in zip(panels, _PLACES, strict=True):
+        panel.set_position(place)
+    return figure, panels
+
+
 def _draw_pair(panel: Axes, live: Array, expected: Array, colour: str, name: str) -> Line2D:
     panel.plot(expected, color=colour, linestyle="--", linewidth=1.0, alpha=0.7)
-    return panel.plot(live, color=colour, linewidth=2.0, marker="o", markersize=4, markevery=[-1], label=name)[0]
+    return panel.plot(
+        live, color=colour, linewidth=2.0, marker="o", markersize=4, markevery=[-1], label=name, clip_on=False
+    )[0]
 
 
 def _draw_cities(panel: Axes, model: LiveModel, named: Array, live: Array, expected: Array) -> list[Line2D]:
@@ -63,7 +75,7 @@ def _draw_cities(panel: Axes, model: LiveModel, named: Array, live: Array, expec
         values = np.vstack([rest, np.full(rest.shape[1], np.nan)])
         panel.plot(np.tile(ticks, rest.shape[1]), values.T.ravel(), color=_GREY, linewidth=0.5)
     return [
-        _draw_pair(panel, live[:, city], expected[:, city], colour, plain_text(model.cities[city][:24]))
+        _draw_pair(panel, live[:, city], expected[:, city], colour, plain_text(model.cities[city][:20]))
         for city, colour in zip(named, COLOURS, strict=False)
     ]
 

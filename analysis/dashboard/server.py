@@ -1,8 +1,10 @@
 """Serve the dashboard, to this machine only."""
 
 import contextlib
+import importlib.metadata
 import os
 import socket
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -45,6 +47,14 @@ def serve(
             server.run([listener])
 
 
+def works_offline() -> bool:
+    """Say whether the front end that this Solara asks for is installed. If not, Solara downloads it."""
+    try:
+        return importlib.metadata.version("solara-assets") == importlib.metadata.version("solara")
+    except importlib.metadata.PackageNotFoundError:
+        return False
+
+
 def _engine_for(scenario: Scenario, engine: str | None) -> str:
     chosen = choose_engine(scenario, engine)
     crowded = scenario.population > _MOST_AGENTS and not scenario.spec.traits.names
@@ -63,6 +73,8 @@ def _listen(port: int | None) -> socket.socket:
 
 def _new_server() -> Any:
     os.environ.update(_SOLARA_SETTINGS)  # Solara reads them when it is imported
+    # One is about Mesa's own code, and the other about cookies without https. The user can mend neither.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"solara\.(validate_hooks|server\.starlette)")
     import uvicorn
     from solara.server.starlette import app
 

@@ -9,6 +9,11 @@ import typer
 
 from epimigrate.cli import options
 
+_NEEDS_NETWORK = (
+    "Note: solara-assets is absent or does not match solara, so the page needs a network to load. "
+    'To mend that, run in a clone of epimigrate: pip install ".[dashboard]"'
+)
+
 
 def command(
     scenario: options.ScenarioName,
@@ -21,10 +26,12 @@ def command(
     """Explore a scenario in the browser, with sliders and live curves. It listens on 127.0.0.1 only."""
     loaded = options.load_scenario(scenario, settings)
 
-    from epimigrate.analysis.dashboard.server import serve
+    from epimigrate.analysis.dashboard.server import serve, works_offline
 
     def announce(address: str) -> None:
         typer.echo(f"Dashboard: {address}\nPress Ctrl+C to stop it.")
+        if not works_offline():
+            typer.echo(_NEEDS_NETWORK, err=True)
         if browser and sys.stdout.isatty():
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
