@@ -41,16 +41,23 @@ def draw_flow_network(
     areas = _areas(scenario)
     taken = np.flatnonzero(people > 0)
     shown = taken[np.argsort(-people[taken], kind="stable")[:_MOST_ARROWS]]
+    boldness = 1.0 if len(shown) <= _MOST_ARROWS / 2 else 0.6
     for pair in shown[::-1]:
         ends = [origin[pair], destination[pair]]
-        panel.add_artist(_arrow(places[ends], areas[ends], people[pair] / people[shown[0]]))
+        panel.add_artist(_arrow(places[ends], areas[ends], people[pair] / people[shown[0]] * boldness))
     _draw_discs(panel, places, areas, shading)
     traffic = sum(np.bincount(end[shown].astype(int), people[shown], len(places)) for end in (origin, destination))
-    for city in _cities_to_name(places, np.lexsort((-areas, -np.asarray(traffic))), mapped):
-        _write_name(panel, scenario.cities[city], places[city], areas[city], mapped)
+    names = [short_name(name) for name in scenario.cities]
+    for city in _cities_to_name(places, names, np.lexsort((-areas, -np.asarray(traffic)))):
+        _write_name(panel, names[city], places[city], areas[city], mapped)
     panel.set(xticks=[], yticks=[], xlim=(-1.7, 1.7), ylim=(-1.3, 1.3), aspect="equal")
     panel.spines[:].set_visible(False)
     panel.set_xlabel(_key(people[shown], len(taken)), fontsize=8)
+
+
+def short_name(name: str) -> str:
+    """Cut a long name in the middle, as names often differ only in a code at the end."""
+    return name if len(name) <= _NAME_LENGTH else f"{name[: _NAME_LENGTH - 6]}…{name[-5:]}"
 
 
 def _on_ring(cities: int) -> Floats:
@@ -106,12 +113,13 @@ def _draw_discs(panel: Axes, places: Floats, areas: Floats, shading: Shading | N
     bar.ax.tick_params(labelsize=8)
 
 
-def _cities_to_name(places: Floats, by_importance: Array, mapped: bool) -> list[int]:
+def _cities_to_name(places: Floats, names: list[str], by_importance: Array) -> list[int]:
     """Leave out any name that would run into a more important one."""
     named: list[int] = []
+    reach = np.array([0.036 * len(name) + 0.04 for name in names])  # about half of each name's width
     for city in by_importance:
         apart = np.abs(places[named] - places[city])
-        crowded = (apart[:, 0] < (0.6 if mapped else 0.45)) & (apart[:, 1] < 0.14)
+        crowded = (apart[:, 0] < reach[named] + reach[city]) & (apart[:, 1] < 0.17)
         if not crowded.any():
             named.append(int(city))
         if len(named) == _MOST_NAMES:
@@ -123,7 +131,7 @@ def _write_name(panel: Axes, name: str, place: Floats, area: float, mapped: bool
     """Write above a city on the map, and outside the ring."""
     outward = np.array([0.0, 1.0]) if mapped else place
     panel.annotate(
-        plain_text(name if len(name) <= _NAME_LENGTH else f"{name[: _NAME_LENGTH - 1]}…"),
+        plain_text(name),
         tuple(place),
         xytext=tuple(outward * (math.sqrt(area) / 2 + 3)),
         textcoords="offset points",

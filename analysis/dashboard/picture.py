@@ -5,21 +5,22 @@ import io
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from epimigrate.analysis.dashboard.live import LiveModel, Paths
-from epimigrate.analysis.flow_network import Shading, draw_flow_network
+from epimigrate.analysis.flow_network import Shading, draw_flow_network, short_name
 from epimigrate.kernels.jit import Array
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
 
 _GREY = "#BBBBBB"
-_PLACES = ((0.09, 0.585, 0.3, 0.325), (0.57, 0.585, 0.29, 0.325), (0.09, 0.07, 0.3, 0.39), (0.5, 0.04, 0.42, 0.42))
+_PLACES = ((0.08, 0.585, 0.3, 0.325), (0.55, 0.585, 0.29, 0.325), (0.08, 0.07, 0.3, 0.39), (0.5, 0.04, 0.42, 0.42))
 
 
 def picture(model: LiveModel) -> bytes:
     image = io.BytesIO()
-    draw(model).savefig(image, format="png", pil_kwargs={"compress_level": 1})
+    FigureCanvasAgg(draw(model)).print_png(image, pil_kwargs={"compress_level": 1})  # savefig would draw it twice
     return image.getvalue()
 
 
@@ -45,8 +46,11 @@ def draw(model: LiveModel) -> Figure:
         pressure.set(title="Prevalence by city", ylabel="infected, % of the living")
     for panel in (whole, infected, pressure):
         panel.set(xlabel="tick", xlim=(0, max(model.ticks, 1)))
-        panel.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        panel.yaxis.set_major_formatter(ticker.FuncFormatter(_short_number))
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     _draw_flows(flows, model, _prevalence(live), _prevalence(expected))
+    for panel in figure.axes:
+        panel.set_title(panel.get_title(), y=1.0)  # a given height saves measuring every label
     return figure
 
 
@@ -58,6 +62,10 @@ def _new_panels() -> tuple[Figure, list[Axes]]:
     for panel, place in zip(panels, _PLACES, strict=True):
         panel.set_position(place)
     return figure, panels
+
+
+def _short_number(value: float, _: object) -> str:
+    return f"{value / 1e6:,.6g} M" if abs(value) >= 1e6 else f"{value:,.7g}"
 
 
 def _draw_pair(panel: Axes, live: Array, expected: Array, colour: str, name: str) -> Line2D:
@@ -75,7 +83,7 @@ def _draw_cities(panel: Axes, model: LiveModel, named: Array, live: Array, expec
         values = np.vstack([rest, np.full(rest.shape[1], np.nan)])
         panel.plot(np.tile(ticks, rest.shape[1]), values.T.ravel(), color=_GREY, linewidth=0.5)
     return [
-        _draw_pair(panel, live[:, city], expected[:, city], colour, plain_text(model.cities[city][:20]))
+        _draw_pair(panel, live[:, city], expected[:, city], colour, plain_text(short_name(model.cities[city])))
         for city, colour in zip(named, COLOURS, strict=False)
     ]
 
