@@ -20,7 +20,7 @@ from epimigrate.scenarios.parameters import Floats, Parameters
 _Stage = list[tuple[int, int | None, Floats]]  # from a state, to a state or to death, with a chance
 
 _TOLERANCE = 1e-9
-_MOST_SWEEPS = 150
+_MOST_SWEEPS = 80
 
 
 def choices(log_ease: Floats, appeal: Floats, people: Floats) -> Floats:
@@ -50,7 +50,7 @@ class Outlook:
             gap = (weights * np.abs(response - appeal).max(axis=(1, 2, 3, 4))).max()
             if gap <= _TOLERANCE * max(1.0, scale / 100):
                 return appeal, people
-            damping /= 1 if gap < earlier else 2
+            damping /= 1 if gap < earlier * (1 - damping / 4) else 2
             if damping < 0.1:
                 break
             appeal, earlier = appeal + damping * (response - appeal), gap
