@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from epimigrate.analysis.experiments.reading import read_experiment
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.analysis.experiments.sweeps import sweep
+    from epimigrate.analysis.forward.games import policy_game
+    from epimigrate.analysis.forward.reproduction_numbers import reproduction_numbers
+    from epimigrate.analysis.forward.steady_states import steady_state
     from epimigrate.analysis.reporting.report import report
     from epimigrate.analysis.reproduction.papers import reproduce
     from epimigrate.analysis.sorting.steady_states import sorting_steady_states
@@ -53,14 +56,17 @@ __all__ = [
     "compare",
     "estimate",
     "load",
+    "policy_game",
     "rates",
     "read",
     "read_experiment",
     "report",
     "reproduce",
+    "reproduction_numbers",
     "run",
     "sensitivity",
     "sorting_steady_states",
+    "steady_state",
     "sweep",
     "validate",
 ]
@@ -84,14 +90,17 @@ _MODULES = {
     "compare": "analysis.experiments.comparison",
     "estimate": "analysis.estimation.pipeline",
     "load": "scenarios.loading",
+    "policy_game": "analysis.forward.games",
     "rates": "first_rates",
     "read": "results.result",
     "read_experiment": "analysis.experiments.reading",
     "report": "analysis.reporting.report",
     "reproduce": "analysis.reproduction.papers",
+    "reproduction_numbers": "analysis.forward.reproduction_numbers",
     "run": "runner",
     "sensitivity": "analysis.experiments.sensitivities",
     "sorting_steady_states": "analysis.sorting.steady_states",
+    "steady_state": "analysis.forward.steady_states",
     "sweep": "analysis.experiments.sweeps",
     "validate": "analysis.validation.validate",
 }
