@@ -5,7 +5,7 @@ They read the parameter arrays of `scenarios/`, and use no rate code of `rules/`
 To add a model, add one module. It is found by name, as in the engines:
 
     rule `a-name`      a_name.py, with RULE, a subclass of base.RuleEquations
-    disease `kind`     kind.py, with DISEASE, a subclass of base.DiseaseEquations
+    disease `kind`     kind.py, with DISEASE, a subclass of base.DiseaseEquations (kind_testing.py with testing)
 
 A rule gives one `Draw` of moves from the present counts. A disease yields all of a tick's draws, the moves
 among them, in the order in which they happen; sub-steps are simply more draws. Between two draws `now.counts`

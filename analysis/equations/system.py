@@ -8,6 +8,7 @@ from typing import Any
 from epimigrate.analysis.equations.base import DiseaseEquations, Draw, Present, RuleEquations
 from epimigrate.analysis.equations.triggers import Timetable
 from epimigrate.errors import InputError
+from epimigrate.scenarios.forward import has_testing
 from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 
@@ -15,11 +16,10 @@ from epimigrate.scenarios.scenario import Scenario
 class System:
     def __init__(self, scenario: Scenario, simulated: Scenario | None = None) -> None:
         spec = scenario.spec
+        kind = f"{spec.disease.kind}_testing" if has_testing(scenario) else spec.disease.kind
         self.scenario = scenario
         self.rule: RuleEquations = _find("migration.rule", spec.migration.rule).RULE(scenario)
-        self.disease: DiseaseEquations = _find("disease.kind", spec.disease.kind).DISEASE(
-            scenario, simulated or scenario
-        )
+        self.disease: DiseaseEquations = _find("disease.kind", kind).DISEASE(scenario, simulated or scenario)
         self.tolerance = max(self.rule.tolerance, self.disease.tolerance)
 
 

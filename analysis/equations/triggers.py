@@ -42,7 +42,8 @@ class Timetable:
         states, given = self._scenario.states, now.parameters
         if trigger.measure == "hospital_load":
             need = given["hospital_share"] * given["bed_need"]
-            part = (need * now.weighted("bed_need")[:, states.index("infected")]).sum(axis=1)
+            infected = now.weighted("bed_need")[:, [state.endswith("infected") for state in states]].sum(axis=1)
+            part = (need * infected).sum(axis=1)
             whole = given["beds"][:, 0]
         else:
             part, whole = now.counts[:, states.index(trigger.measure)].sum(axis=1), now.counts.sum(axis=(1, 2))

@@ -17,15 +17,21 @@ _POWERS = np.arange(-24, 6)
 _TILTS = 2.0**_POWERS  # λ is about the relative error that its term is best at finding
 _PRIOR = 1.0 / (1.0 + ((_POWERS + 4) / 4) ** 2)  # most of the weight is on errors of 0.4% to 100%
 _LOG_WEIGHTS = np.log(_PRIOR / (2.0 * _PRIOR.sum()))
+_CHUNK = 4096
 
 
 def log_evidence(residual: Floats, variance: Floats) -> Floats:
     """Give ln E, averaged over λ of both signs, for b = 1."""
-    evidence = np.full(np.shape(residual), -np.inf)
-    for tilt, weight in zip(_TILTS, _LOG_WEIGHTS, strict=True):
-        both_signs = np.logaddexp(tilt * residual, -tilt * residual)
-        evidence = np.logaddexp(evidence, weight + both_signs - (np.expm1(tilt) - tilt) * variance)
-    return evidence
+    sizes, variances = np.abs(residual).reshape(-1, 1), np.reshape(variance, (-1, 1))
+    evidence = np.empty(len(sizes))
+    for start in range(0, len(sizes), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        tilted = _TILTS * sizes[some]
+        terms = _LOG_WEIGHTS + tilted - (np.expm1(_TILTS) - _TILTS) * variances[some]
+        top = terms.max(axis=1, keepdims=True)
+        both_signs = np.exp(terms - top) * (1.0 + np.exp(-2.0 * tilted))
+        evidence[some] = top[:, 0] + np.log(both_signs.sum(axis=1))
+    return evidence.reshape(np.shape(residual))
 
 
 def p_value(evidence: float) -> float:

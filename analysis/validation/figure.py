@@ -1,5 +1,7 @@
 """The replications' bands over the mean-field path."""
 
+import itertools
+
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -20,7 +22,8 @@ def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Fi
     key = "Colour: the mean of the runs, in a band that holds 95% of them" if len(paths) > 1 else "Colour: the run"
     title = f"{headline(result)}\n{key}. Dashes: the equations."
     figure, (whole, by_city, *rest) = new_figure(title, 1, 3 if result.convergence else 2)
-    colours = [STATE_COLOURS.get(state, COLOURS[4 + index % 2]) for index, state in enumerate(scenario.states)]
+    spare = itertools.cycle(COLOURS[3:6])
+    colours = [STATE_COLOURS.get(state) or next(spare) for state in scenario.states]
     _draw_over(whole, paths.sum(axis=3), mean_field.sum(axis=2), list(scenario.states), colours)
     whole.set(title="Everyone", xlabel="tick", ylabel="people")
     states = ill_states(scenario)
@@ -28,7 +31,8 @@ def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Fi
     shown = np.sort(np.argsort(-ill.mean(axis=0).max(axis=0), kind="stable")[:_CITIES])
     _draw_over(by_city, ill[..., shown], expected[:, shown], [scenario.cities[city] for city in shown], list(COLOURS))
     which = f", worst {len(shown)} of {len(scenario.cities):,}" if len(shown) < len(scenario.cities) else ""
-    by_city.set(title=f"Infected by city{which}", xlabel="tick", ylabel="people")
+    kinds = "Exposed and infected" if "exposed" in scenario.states else "Infected"
+    by_city.set(title=f"{kinds} by city{which}", xlabel="tick", ylabel="people")
     if result.convergence:
         _draw_convergence(rest[0], result.convergence)
     return figure

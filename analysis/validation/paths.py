@@ -9,6 +9,7 @@ from epimigrate.analysis.equations.base import Fault
 from epimigrate.analysis.equations.system import Course, System
 from epimigrate.engines.choose import new_engine
 from epimigrate.engines.crew import Crew
+from epimigrate.errors import SolverError
 from epimigrate.job import Job
 from epimigrate.model import Model
 from epimigrate.plan import plan_job
@@ -32,11 +33,11 @@ def simulations(job: Job, replications: range) -> Iterator[Simulation]:
 
 
 def mean_field(system: System, start: Floats) -> Floats:
-    """Follow the equations from [state, group, city], giving [tick, state, city]. It is NaN after a fault."""
+    """Follow the equations from [state, group, city], giving [tick, state, city]. It is NaN once they fail."""
     course = Course(system, start[None])
     path = np.full((system.scenario.ticks + 1, len(start), start.shape[2]), np.nan)
     path[0] = start.sum(axis=1)
-    with contextlib.suppress(Fault):
+    with contextlib.suppress(Fault, SolverError), np.errstate(all="ignore"):
         for tick in range(1, len(path)):
             course.follow()
             path[tick] = course.now.counts[0].sum(axis=1)
@@ -44,7 +45,7 @@ def mean_field(system: System, start: Floats) -> Floats:
 
 
 def ill_states(scenario: Scenario) -> list[int]:
-    return [index for index, state in enumerate(scenario.states) if state not in ("susceptible", "recovered", "dead")]
+    return [index for index, state in enumerate(scenario.states) if state.endswith(("exposed", "infected"))]
 
 
 class Paths:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.validation.evidence import log_evidence, p_value
@@ -36,7 +35,7 @@ def judge(tally: Tally, tolerance: float) -> Verdict:
         size = sum(sums[OBSERVED].size for sums in family.sums.values())
         for name, sums in family.sums.items() if size else ():
             evidence = _evidence(sums, tolerance) + np.log(family.share / size)
-            totals.append(logsumexp(evidence))
+            totals.append(np.logaddexp.reduce(evidence, axis=None))
             count += int(np.count_nonzero(sums[VARIANCE]))
             place = np.unravel_index(evidence.argmax(), evidence.shape)
             worst, strength = sums[:, *place], float(evidence[place])
@@ -44,7 +43,9 @@ def judge(tally: Tally, tolerance: float) -> Verdict:
                 row = (family.name, name, family.where(*place), *worst[:VARIANCE], float(_z(worst)), p_value(strength))
                 rows.append((strength if strength > 0.0 else -1.0 / (1.0 + abs(row[-2])), row))
     tests = pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: -pair[0])], columns=TEST_COLUMNS)
-    return Verdict(p_value(float(logsumexp(totals))) if totals else 1.0, tests, _residuals(tally, tolerance), count)
+    return Verdict(
+        p_value(float(np.logaddexp.reduce(totals))) if totals else 1.0, tests, _residuals(tally, tolerance), count
+    )
 
 
 def _families(tally: Tally) -> list[Family]:

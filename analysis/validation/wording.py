@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 from epimigrate.analysis.validation.convergence import Convergence
 from epimigrate.analysis.validation.outcome import Validation
+from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.start import expected_start
 
 _SHOWN_TESTS = 3
 
@@ -17,11 +19,12 @@ def headline(result: Validation) -> str:
 
 def describe(result: Validation, test_count: int) -> str:
     scenario = result.scenario
-    run = f"Engine {result.engine}, {scenario.population:,} people, {scenario.ticks:,} ticks"
+    run = f"Engine {result.engine}, {scenario.population:,} people, {_some(scenario.ticks, 'tick')}"
     if result.engine == "meanfield":
         lines = [f"{run}. Every tick is compared exactly.", *_exact_lines(result)]
     else:
-        lines = [f"{run}, {result.replications:,} replications, seed {result.seed}.", *_test_lines(result, test_count)]
+        run += f", {_some(result.replications, 'replication')}, seed {result.seed}."
+        lines = [run, *_test_lines(result, test_count)]
     blocks = [[f"{headline(result)}.", *lines], list(_notes(result))]
     if result.convergence:
         blocks.append(list(_convergence_lines(result.convergence)))
@@ -64,6 +67,10 @@ def _test_lines(result: Validation, test_count: int) -> Iterator[str]:
         yield f"  by {test['family']}: {subject} (z = {test['z']:+.1f}, {_p(test['p_value'])})"
 
 
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def _p(value: float) -> str:
     return "p < 1e-300" if value < 1e-300 else f"p = {value:.2g}"
 
@@ -80,10 +87,16 @@ def _notes(result: Validation) -> Iterator[str]:
             "The tests use each agent's own traits. The mean-field path gives everyone the mean health traits, so "
             "runs may leave it. To test whether the traits matter, validate against a scenario without them."
         )
+    if _starting_counts(against) != _starting_counts(scenario):
+        yield f"'{against.name}' starts from other counts. Its equations were applied to those of the simulation."
     if len(against.strata) < len(scenario.strata):
         yield f"People whom '{against.name}' does not tell apart were counted together."
     if against.spec.migration.rule == "planner":
         yield "The planner's rates were checked for feasibility, first-order conditions and a gain on laissez-faire."
+
+
+def _starting_counts(scenario: Scenario) -> dict[str, list[float]]:
+    return dict(zip(scenario.cities, expected_start(scenario).sum(axis=1).T.round(3).tolist(), strict=True))
 
 
 def _convergence_lines(study: Convergence) -> Iterator[str]:
@@ -92,7 +105,7 @@ def _convergence_lines(study: Convergence) -> Iterator[str]:
     for size in study.table.itertuples():
         yield f"{size.population:>22,}  {size.distance:.2e}"
     if math.isnan(study.slope):
-        yield "There is no slope, as some runs lie exactly on the path."
+        yield "There is no slope, as at some size there is no distance to measure."
         return
     error = "" if math.isnan(study.standard_error) else f" (standard error {study.standard_error:.3f})"
     yield f"The slope is {study.slope:.3f}{error}. Theory gives -0.5 for large populations."
