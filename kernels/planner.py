@@ -9,7 +9,7 @@ from epimigrate.kernels.choice import QUADRATIC, Menu, add_costs, arrive
 from epimigrate.kernels.jit import Array, Flags, Floats, Indices, kernel
 from epimigrate.kernels.planner_ascent import ALLOWANCE, ROUNDING, SAME_PLACE, ascend, distance, evaluate, newton_step
 from epimigrate.kernels.planner_linear import assign, combine, find_upturn, inner
-from epimigrate.kernels.planner_model import Plan, copy_plan, new_plan, respond
+from epimigrate.kernels.planner_model import Plan, copy_plan, fill_arrivals, new_plan, respond
 from epimigrate.kernels.planner_welfare import Problem, fill_curvature
 from epimigrate.kernels.sird import DEAD, RECOVERED
 
@@ -23,7 +23,6 @@ class Setting(NamedTuple):
     destination: Indices
     natural: Floats  # [row, route]
     ease: Floats  # [row, route]
-    resolved_ease: Floats  # the same, held to what the rounding of prices lets a search resolve
     max_rate: Floats  # [row, city]
     recovered_rates: Floats  # [group, route]
     places: Array  # [group, city]
@@ -31,10 +30,28 @@ class Setting(NamedTuple):
     unit: float
 
 
+class Resolution(NamedTuple):
+    """How finely a search looks. Tiny fees and sharp corners both magnify the rounding of prices."""
+
+    least_fee: float  # as a share of the most that one person can lose
+    corner: float
+
+
+class Starts(NamedTuple):
+    """Prices to start from: `anchors` times the best so far, plus `pushes`."""
+
+    pushes: Floats  # [start, row, rank of city]
+    anchors: Floats  # [start]
+    probes: int  # if this many all lead back to one optimum, the rest are skipped
+
+
+EXACT = Resolution(0.0, 0.0)
+
+
 @kernel
-def pose(setting: Setting, bounded: bool, counts: Floats, row: int) -> Problem:
+def pose(setting: Setting, bounded: bool, resolution: Resolution, counts: Floats, row: int) -> Problem:
     """Give the problem of one row of `counts`, which is [replication, state, group, city]."""
-    first, destination, natural, _, ease, max_rate, recovered_rates, places, head_counts, unit = setting
+    first, destination, natural, ease, max_rate, recovered_rates, places, head_counts, unit = setting
     _, _, groups, cities = counts.shape
     people, recovered = np.empty((2 * groups, cities)), np.empty((groups, cities))
     arrive(first, destination, recovered_rates[row % len(recovered_rates)], counts[row, RECOVERED], recovered)
@@ -52,32 +69,49 @@ def pose(setting: Setting, bounded: bool, counts: Floats, row: int) -> Problem:
     for index in range(len(sizes)):
         sizes[index] = max(sizes[index], 1e-12 * everyone)
     limits = max_rate[row % len(max_rate)]
-    menu = Menu(QUADRATIC, bounded, first, destination, natural[row % len(natural)], ease[row % len(ease)], limits)
+    resolved = ease[row % len(ease)].copy()
+    for index in range(len(resolved)):
+        for route in range(len(destination)):
+            resolved[index, route] = min(resolved[index, route], 0.5 / (resolution.least_fee * unit))
+    menu = Menu(QUADRATIC, bounded, first, destination, natural[row % len(natural)], resolved, limits)
     least_pressure = 1e-9 * max(infected / everyone, 1e-12)
     here_places, here_counts = places[row % len(places)], head_counts[row % len(head_counts)]
-    return Problem(menu, here_places, here_counts, people, others, sizes, least_pressure, unit)
+    return Problem(menu, here_places, here_counts, people, others, sizes, least_pressure, unit, resolution.corner)
 
 
 @kernel
-def plan_bounded(setting: Setting, counts: Floats, pushes: Floats, probes: int, rates: Floats, prices: Floats) -> int:
-    """Replace `rates`, which hold laissez-faire's, by the best optimum found. Give the first failed row, or −1."""
+def plan_bounded(
+    setting: Setting, resolutions: Floats, starts: Starts, counts: Floats, rates: Floats, prices: Floats, coarse: Flags
+) -> int:
+    """Replace `rates`, which hold laissez-faire's, by the best optimum found. Give the first failed row, or −1.
+
+    A row tries each of `resolutions` until one converges, and is marked `coarse` if the first did not.
+    """
     for row in range(len(counts)):
-        problem = pose(setting, True, counts, row)
-        best = new_plan(problem)
-        assign(best.choice.rates, 1.0, rates[row])
-        if not _search(problem, pushes, probes, best):
-            return row
-        assign(rates[row], 1.0, best.choice.rates)
+        exact = pose(setting, True, EXACT, counts, row)
+        free, best = new_plan(exact), new_plan(exact)
+        assign(free.choice.rates, 1.0, rates[row])
+        for attempt in range(len(resolutions) + 1):
+            if attempt == len(resolutions):
+                return row
+            resolution = Resolution(resolutions[attempt, 0], resolutions[attempt, 1])
+            assign(best.choice.rates, 1.0, rates[row])
+            if _search(pose(setting, True, resolution, counts, row), starts, best):
+                break
+            coarse[row] = True
+        fill_arrivals(exact, free)
+        value, stake = evaluate(exact, best)
+        # Where there is nothing to gain, the search's resolution must not turn into a loss.
+        if value >= evaluate(exact, free)[0] - 1e3 * ROUNDING * stake:
+            assign(rates[row], 1.0, best.choice.rates)
         assign(prices[row], 1.0, best.prices)
     return -1
 
 
 @kernel
-def _search(problem: Problem, pushes: Floats, probes: int, best: Plan) -> bool:
-    """Climb from `best`, then from pushes away from the best so far, and say whether the winner converged.
-
-    `pushes` is [start, row, rank of city]. If the first `probes` all lead back, the rest are skipped.
-    """
+def _search(problem: Problem, starts: Starts, best: Plan) -> bool:
+    """Climb from `best`, then from each start, and say whether the winner converged."""
+    pushes, anchors, probes = starts
     plan, trial = new_plan(problem), new_plan(problem)
     record, converged = ascend(problem, best, trial, plan.arrivals, -math.inf)
     stake, rugged = evaluate(problem, best)[1], not converged
@@ -86,7 +120,7 @@ def _search(problem: Problem, pushes: Floats, probes: int, best: Plan) -> bool:
         for start in range(len(pushes)):
             if start >= probes and not rugged:
                 break
-            _push(problem, best, pushes[start], ranked, plan)
+            _push(problem, best, pushes[start], anchors[start], ranked, plan)
             value, settled = ascend(problem, plan, trial, best.arrivals, record if converged else -math.inf)
             rugged |= distance(problem, plan.arrivals, best.arrivals) > SAME_PLACE
             # A tie goes to the earlier start, unless only the later one converged.
@@ -114,8 +148,8 @@ def _rank_cities(prices: Floats) -> Indices:
 
 
 @kernel
-def _push(problem: Problem, best: Plan, push: Floats, ranks: Indices, plan: Plan) -> None:
-    """Set the rates that answer the best prices, shifted so that a push of 1 outweighs fees and prices alike."""
+def _push(problem: Problem, best: Plan, push: Floats, anchor: float, ranks: Indices, plan: Plan) -> None:
+    """Set a start's rates. A push of 1 outweighs fees and prices alike."""
     natural, ease = problem.menu.natural, problem.menu.ease
     for row in range(len(push)):
         open_routes = total_ease = 1e-100
@@ -124,7 +158,7 @@ def _push(problem: Problem, best: Plan, push: Floats, ranks: Indices, plan: Plan
             total_ease += ease[row, route] if natural[row, route] > 0.0 else 0.0
         force = open_routes / total_ease + min(best.prices[row].max() - best.prices[row].min(), problem.unit)
         for city in range(len(ranks)):
-            plan.prices[row, city] = best.prices[row, city] + force * push[row, ranks[city]]
+            plan.prices[row, city] = anchor * best.prices[row, city] + force * push[row, ranks[city]]
     respond(problem, plan, 1.0)
 
 
@@ -132,7 +166,7 @@ def _push(problem: Problem, best: Plan, push: Floats, ranks: Indices, plan: Plan
 def plan_unbounded(setting: Setting, counts: Floats, rates: Floats, prices: Floats, saddles: Flags) -> int:
     """Fill in the first-order point, and whether it is a saddle. Give the first failed row, or −1."""
     for row in range(len(counts)):
-        problem = pose(setting, False, counts, row)
+        problem = pose(setting, False, Resolution(0.0, 1e-5), counts, row)
         plan, curvature = new_plan(problem), np.empty((counts.shape[3], rates.shape[1], rates.shape[1]))
         if not _solve_first_order(problem, plan, curvature):
             return row
@@ -172,7 +206,7 @@ def _solve_first_order(problem: Problem, plan: Plan, curvature: Floats) -> bool:
 def charge_fees(setting: Setting, bounded: bool, people: Floats, rates: Floats) -> tuple[Floats, Flags]:
     """Give the fees paid by [replication, row, city], and the active bounds as `add_costs` marks them."""
     costs, active = np.zeros(people.shape), np.zeros((len(people), 2, people.shape[2]), np.bool_)
-    first, destination, natural, ease, _, max_rate = setting[:6]
+    first, destination, natural, ease, max_rate = setting[:5]
     for row in range(len(people)):
         limits = max_rate[row % len(max_rate)]
         menu = Menu(QUADRATIC, bounded, first, destination, natural[row % len(natural)], ease[row % len(ease)], limits)

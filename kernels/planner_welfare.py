@@ -6,6 +6,9 @@ With S' and I' the arrivals, and p, q and r as in sird.py, summed over cities an
 
 New infections follow the disease's stages: doses, vaccination, p, then imported cases. A *row* is
 one state of one group, with the susceptible rows first. A row's *price* in a city is ∂W/∂arrivals.
+
+An optimum can sit on the corner where doses run out, or where q + r reaches 1. Newton's method needs
+a slope there, so the search rounds those two corners.
 """
 
 import math
@@ -16,10 +19,6 @@ import numpy as np
 from epimigrate.kernels.choice import Menu
 from epimigrate.kernels.jit import Array, Floats, kernel, leaf
 from epimigrate.kernels.sird import fate_chances, hospital_load, infected_value
-
-# An optimum can sit on the corner where doses run out, or where q + r reaches 1. Newton's method
-# needs a slope there, so these corners are rounded over this share of their position.
-_CORNER = 1e-5
 
 
 class Problem(NamedTuple):
@@ -33,6 +32,7 @@ class Problem(NamedTuple):
     sizes: Floats  # [row]: its people, kept above zero
     least_pressure: float  # below this p is a straight line, so that its slope is finite
     unit: float  # the most welfare that one person can lose
+    corner: float  # corners are rounded over this share of their position
 
 
 @leaf
@@ -45,13 +45,13 @@ def _rounding(gap: float, width: float) -> tuple[float, float]:
 
 
 @leaf
-def _unprotected(place: Any, doses: float, susceptible: float) -> tuple[float, float]:
+def _unprotected(place: Any, doses: float, susceptible: float, corner: float) -> tuple[float, float]:
     """Give the share of the susceptible that no vaccine reaches, and its slope in their number."""
     if doses == 0.0 or susceptible < 0.0:
         return 1.0 - place.vaccination, 0.0
     if susceptible == 0.0:
         return 0.0, 0.0
-    extra, slope = _rounding(susceptible - doses, _CORNER * doses)
+    extra, slope = _rounding(susceptible - doses, corner * doses)
     share = (max(susceptible - doses, 0.0) + extra) / susceptible
     slope += 1.0 if susceptible >= doses else 0.0
     return (1.0 - place.vaccination) * share, (1.0 - place.vaccination) * (slope - share) / susceptible
@@ -95,7 +95,9 @@ def contagion(problem: Problem, arrivals: Floats, city: int, prices: Floats) -> 
     for sweep in range(2 if importing > 0.0 else 0):
         for group in range(groups):
             place = places[group, city]
-            escaping = arrivals[group, city] * _unprotected(place, counts[doses, group, city], susceptible)[0]
+            escaping = (
+                arrivals[group, city] * _unprotected(place, counts[doses, group, city], susceptible, problem.corner)[0]
+            )
             escaping *= 1.0 - _infection(place, pressure, least, bounded)[0]
             if sweep == 0:
                 left += escaping
@@ -107,7 +109,7 @@ def contagion(problem: Problem, arrivals: Floats, city: int, prices: Floats) -> 
     for group in range(groups):
         place, here = places[group, city], arrivals[group, city]
         harm = place.health_weight * (1.0 - place.infected_utility)
-        exposed, exposed_slope = _unprotected(place, counts[doses, group, city], susceptible)
+        exposed, exposed_slope = _unprotected(place, counts[doses, group, city], susceptible, problem.corner)
         chance, chance_slope = _infection(place, pressure, least, bounded)
         later_harm = harm * _imported_share(counts[imported, group, city], left)
         loss += here * exposed * (harm * chance + later_harm * (1.0 - chance))
@@ -124,13 +126,13 @@ def contagion(problem: Problem, arrivals: Floats, city: int, prices: Floats) -> 
 
 
 @leaf
-def _care_value(place: Any, patients: float, bounded: bool) -> tuple[float, float]:
+def _care_value(place: Any, patients: float, bounded: bool, corner: float) -> tuple[float, float]:
     """As `infected_value`, with the corner at q + r = 1 rounded."""
     value, fall = infected_value(place, patients, bounded)
     load = hospital_load(place, patients)
     if bounded and 0.0 < place.beds < math.inf and load < place.max_load:
         recovery, death = fate_chances(place, load, False)
-        extra, slope = _rounding(recovery + death - 1.0, _CORNER)
+        extra, slope = _rounding(recovery + death - 1.0, corner)
         cure_gain = place.health_weight * (1.0 - place.infected_utility)
         value -= cure_gain * extra
         fall += cure_gain * slope * (place.frailty * place.death_crowding - place.recovery_crowding) / place.beds
@@ -146,7 +148,7 @@ def _care(problem: Problem, arrivals: Floats, city: int, prices: Floats) -> tupl
         patients += places[group, city].hospital_share * places[group, city].bed_need * arrivals[groups + group, city]
     for group in range(groups):
         here = arrivals[groups + group, city]
-        value, fall = _care_value(places[group, city], patients, problem.menu.bounded)
+        value, fall = _care_value(places[group, city], patients, problem.menu.bounded, problem.corner)
         prices[groups + group, city] += value
         total += here * value
         size += abs(here) * (abs(value) + abs(fall * patients))
@@ -187,15 +189,18 @@ def fill_curvature(problem: Problem, arrivals: Floats, prices: Floats, curvature
     """Fill [city, row, row] with the fall in prices per arrival, by differences. Cities do not interact."""
     rows, cities = arrivals.shape
     nudged, after, nudges = arrivals.copy(), np.empty((rows, cities)), np.empty((rows, cities))
+    groups = rows // 2
     for row in range(rows):
         for city in range(cities):
-            nudged[row, city] += 1e-7 * abs(arrivals[row, city]) + 1e-9 * problem.sizes[row]
+            # A state's groups take one nudge, so that all of them see the same side of a corner.
+            for alike in range(row - row % groups, row - row % groups + groups):
+                nudged[row, city] += 1e-7 * abs(arrivals[alike, city]) + 1e-10 * problem.sizes[alike]
             nudges[row, city] = nudged[row, city] - arrivals[row, city]
         health(problem, nudged, after)
         for city in range(cities):
             nudged[row, city] = arrivals[row, city]
             for other in range(rows):
                 # Each pair is measured twice. The larger nudge suffers less from rounding.
-                if other >= row or nudges[row, city] > nudges[other, city]:
+                if other >= row or nudges[row, city] > 2.0 * nudges[other, city]:
                     fall = (prices[other, city] - after[other, city]) / nudges[row, city]
                     curvature[city, row, other] = curvature[city, other, row] = fall

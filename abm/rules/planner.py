@@ -7,24 +7,25 @@ import numpy as np
 
 from epimigrate.diseases.sird import places
 from epimigrate.errors import SolverError
+from epimigrate.kernels.free_choice import choose_freely
 from epimigrate.kernels.jit import Flags, Floats
-from epimigrate.kernels.planner import Setting, charge_fees, plan_bounded, plan_unbounded, pose
+from epimigrate.kernels.planner import EXACT, Setting, charge_fees, plan_bounded, plan_unbounded, pose
 from epimigrate.kernels.planner_taxes import private_values
 from epimigrate.kernels.sird import INFECTED, RECOVERED
 from epimigrate.rules.base import Moves
 from epimigrate.rules.laissez_faire import LaissezFaire
-from epimigrate.rules.planner_starts import fixed_pushes
+from epimigrate.rules.planner_starts import fixed_starts
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.situation import Situation
 
-# The search treats a fee as at least this share of the most that one person can lose.
-_LEAST_FEE = 1e-10
+# Each is a Resolution: the least fee, and the width of corners. The later ones are for searches that fail.
+_RESOLUTIONS = np.array([(1e-10, 1e-5), (1e-7, 1e-4), (1e-5, 1e-3), (1e-4, 1e-2)])
 
 
 class Planner(LaissezFaire):
     def moves(self, now: Situation) -> Moves:
         setting = now.parameters.derived(self._setting)
-        chosen, _, saddles = self._solve(now)
+        chosen, _, flawed = self._solve(now)
         people = _as_rows(now.counts)
         costs, active = charge_fees(setting, self.scenario.bounded, people, chosen)
         replications, _, groups, cities = now.counts.shape
@@ -33,8 +34,9 @@ class Planner(LaissezFaire):
         rates[:, RECOVERED] = setting.recovered_rates
         # With nobody infected or nowhere to go, there is nothing to miss.
         in_doubt = now.counts[:, INFECTED].any(axis=(1, 2)) & setting.natural.any(axis=(1, 2))
-        name, caveat = ("local_optimum", in_doubt) if self.scenario.bounded else ("saddle", saddles)
-        bounds = {"rate_floor": active[:, 0], "max_rate": active[:, 1], name: np.repeat(caveat[:, None], cities, 1)}
+        caveats = {"local_optimum": in_doubt, "coarse_optimum": flawed} if self.scenario.bounded else {"saddle": flawed}
+        bounds = {"rate_floor": active[:, 0], "max_rate": active[:, 1]}
+        bounds |= {name: np.repeat(applies[:, None], cities, axis=1) for name, applies in caveats.items()}
         return Moves(rates, costs[:, :groups] + costs[:, groups:], bounds=bounds)
 
     def report_routes(self, now: Situation) -> dict[str, Floats]:
@@ -42,7 +44,7 @@ class Planner(LaissezFaire):
         parameters, routes = now.parameters, self.scenario.routes
         rates, prices, _ = self._solve(now)
         counts = now.counts.astype(float)
-        problem = pose(parameters.derived(self._setting), self.scenario.bounded, counts, 0)
+        problem = pose(parameters.derived(self._setting), self.scenario.bounded, EXACT, counts, 0)
         own, dilution = private_values(problem, rates[0], counts[0])
         _, _, groups, cities = counts.shape
         social = np.concatenate([prices[0], np.tile(dilution, (groups, 1))]).reshape(3, groups, cities)
@@ -57,22 +59,39 @@ class Planner(LaissezFaire):
         }
 
     def _solve(self, now: Situation) -> tuple[Floats, Floats, Flags]:
-        """Give the rates and prices by [replication, row], and which replications are at a saddle."""
+        """Give the rates and prices by [replication, row], and which replications are coarse, or at a saddle."""
         setting, counts = now.parameters.derived(self._setting), now.counts.astype(float, copy=False)
         replications, _, groups, cities = counts.shape
-        prices, saddles = np.empty((replications, 2 * groups, cities)), np.zeros(replications, bool)
+        prices, flawed = np.empty((replications, 2 * groups, cities)), np.zeros(replications, bool)
         if self.scenario.bounded:
-            rates = _as_rows(super().moves(now).rates)
-            failed = plan_bounded(setting, counts, *fixed_pushes(groups, cities, rates.shape[-1]), rates, prices)
+            rates, starts = self._free_rates(now), fixed_starts(groups, cities, len(self.scenario.routes))
+            failed = plan_bounded(setting, _RESOLUTIONS, starts, counts, rates, prices, flawed)
             cure = "Raise migration.fee, or add beds."
         else:
             rates = np.empty((replications, *setting.natural.shape[1:]))
-            failed = plan_unbounded(setting, counts, rates, prices, saddles)
+            failed = plan_unbounded(setting, counts, rates, prices, flawed)
             cure = 'Its first-order conditions may have no solution: set equations = "bounded".'
         if failed >= 0:
             where = f"tick {now.tick + 1} of replication {now.replications[failed]}"
             raise SolverError(f"Rule 'planner' did not converge at {where}. {cure}")
-        return rates, prices, saddles
+        return rates, prices, flawed
+
+    def _free_rates(self, now: Situation) -> Floats:
+        """Give laissez-faire's rates, or the natural ones where fees are too small for it to be solved."""
+        routes, parameters, counts = self.scenario.routes, now.parameters, now.counts.astype(float, copy=False)
+        given = [parameters["natural_rate"], parameters.derived(self.ease), parameters["max_rate"]]
+        given += [parameters.derived(places), counts]
+
+        def solve(rows: slice) -> Floats:
+            arrays = [values if len(values) == 1 else values[rows] for values in given]
+            rates, _, _, unsolved = choose_freely(self.form, True, routes.first, routes.destination, *arrays)
+            if unsolved < 0:
+                return rates
+            if len(rates) == 1:
+                return arrays[0]
+            return np.concatenate([solve(slice(row, row + 1)) for row in range(len(rates))])
+
+        return _as_rows(solve(slice(None)))
 
     def _setting(self, parameters: Parameters) -> Setting:
         routes, ease = self.scenario.routes, _as_rows(parameters.derived(self.ease))
@@ -82,7 +101,6 @@ class Planner(LaissezFaire):
             routes.destination,
             _as_rows(parameters["natural_rate"]),
             ease,
-            np.minimum(ease, 0.5 / (_LEAST_FEE * unit)) if self.scenario.bounded else ease,
             _as_rows(parameters["max_rate"]),
             parameters["natural_rate"][:, RECOVERED].copy(),
             parameters.derived(places),

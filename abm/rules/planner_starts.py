@@ -2,14 +2,17 @@
 
 Rival optima differ in which cities hold the infected and which the susceptible. So a start is a
 *push*: a change of prices by [row, rank of city], where the first city best suits the infected.
+An anchored push alters the best optimum so far, and any other begins afresh.
 """
 
 import functools
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from epimigrate.kernels.jit import Floats
+from epimigrate.kernels.planner import Starts
 
 _WORK = 100_000  # rates, summed over the starts of one sweep
 _FEWEST, _MOST = 12, 60
@@ -17,15 +20,14 @@ _FEW_CITIES = 6
 
 
 @functools.lru_cache(maxsize=16)
-def fixed_pushes(groups: int, cities: int, routes: int) -> tuple[Floats, int]:
-    """Give the pushes, and how many of them are tried even when no second optimum has shown itself."""
+def fixed_starts(groups: int, cities: int, routes: int) -> Starts:
     count = min(max(_WORK // max(2 * groups * routes, 1), _FEWEST), _MOST)
-    patterns = _patterns(groups, cities)
-    pushes = np.array([next(patterns) for _ in range(count)]).reshape(count, 2 * groups, cities)
-    return pushes, min(2 * cities if cities <= _FEW_CITIES else 4, count)
+    pushes, anchors = zip(*itertools.islice(_patterns(groups, cities), count), strict=True)
+    probes = 2 * cities if cities <= _FEW_CITIES else 4
+    return Starts(np.reshape(pushes, (count, 2 * groups, cities)), np.array(anchors, float), probes)
 
 
-def _patterns(groups: int, cities: int) -> Iterator[Floats]:
+def _patterns(groups: int, cities: int) -> Iterator[tuple[Floats, bool]]:
     def push(ranks: int | slice, susceptible: float, infected: float) -> Floats:
         pattern = np.zeros((2, groups, cities))
         pattern[0, :, ranks], pattern[1, :, ranks] = susceptible, infected
@@ -33,13 +35,14 @@ def _patterns(groups: int, cities: int) -> Iterator[Floats]:
 
     ends_first = sorted(range(cities), key=lambda rank: min(rank, cities - 1 - rank))[: 2 * _FEW_CITIES]
     for rank in ends_first:
-        yield push(rank, -1.0, 1.0)  # gather the infected here
-        yield push(rank, 1.0, -1.0)  # make this a refuge
+        yield push(rank, -1.0, 1.0), False  # gather the infected here
+        yield push(rank, 1.0, -1.0), True  # make this a refuge
     for rank in ends_first:
-        yield push(rank, 0.0, -1.0)
-    for split in range(2, min(cities - 1, _FEW_CITIES)):
-        yield push(slice(split), -1.0, 1.0)
+        yield push(rank, -1.0, 1.0), True
+        yield push(rank, 0.0, -1.0), True
+    for split in range(2, min(cities, _FEW_CITIES)):
+        yield push(slice(split), -1.0, 1.0), False
     # Scattered pushes also part one group from another. The sequence has no seed, and is the same everywhere.
     index = np.arange(2 * groups * cities).reshape(2, groups, cities)
-    for start in range(1, _MOST + 1):
-        yield 2.0 * ((start * index.size + index) ** 2 * 0.6180339887498949 % 1.0) - 1.0
+    for start in itertools.count(1):
+        yield 2.0 * ((start * index.size + index) ** 2 * 0.6180339887498949 % 1.0) - 1.0, start % 2 == 0
