@@ -1,0 +1,23 @@
+"""The hospital paper: "Contagion, Migration and Misallocation in a Pandemic"."""
+
+from pathlib import Path
+
+from epimigrate.analysis.reproduction.findings import Reproduction
+from epimigrate.analysis.reproduction.hospital import beds, composition, table_1, table_2, table_3, table_4, two_cities
+from epimigrate.analysis.reproduction.hospital.setups import REPLICATIONS, SEED
+
+
+def reproduce(data: Path | None) -> Reproduction:
+    parts = [table_1.reproduce(data)]
+    parts += [part.reproduce() for part in (table_2, table_3, table_4, beds, composition, two_cities)]
+    method = (
+        "Each mark judges the paper's own unbounded equations. Agents can follow only the bounded ones, and their "
+        f"intervals hold the middle 95% of {REPLICATIONS} runs with seed {SEED}."
+    )
+    return Reproduction(
+        "Contagion, Migration and Misallocation in a Pandemic",
+        [finding for part in parts for finding in part.findings],
+        {name: table for part in parts for name, table in part.tables.items()},
+        {name: figure for part in parts for name, figure in part.figures.items()},
+        [method, *(note for part in parts for note in part.notes)],
+    )
