@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from epimigrate.analysis.allocation.allocator import allocate
+    from epimigrate.analysis.death_rates import death_rate_dispersion
     from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.experiments.comparison import compare
     from epimigrate.analysis.experiments.reading import read_experiment
@@ -54,6 +55,7 @@ __all__ = [
     "Transitions",
     "allocate",
     "compare",
+    "death_rate_dispersion",
     "estimate",
     "load",
     "policy_game",
@@ -89,6 +91,7 @@ _MODULES = {
     "allocate": "analysis.allocation.allocator",
     "compare": "analysis.experiments.comparison",
     "estimate": "analysis.estimation.pipeline",
+    "death_rate_dispersion": "analysis.death_rates",
     "load": "scenarios.loading",
     "policy_game": "analysis.forward.games",
     "rates": "first_rates",

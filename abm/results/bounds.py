@@ -57,6 +57,7 @@ def bound_wording(name: str, equations: str) -> str:
 # What a rule says of a whole tick's solution, by marking every city.
 CAVEATS = {
     "local_optimum": "Note: the planner's rates are a local optimum, the best found from several starts",
+    "coarse_optimum": "Warning: the planner's search needed a coarser resolution, so its taxes are approximate",
     "saddle": "Warning: the planner's first-order point is a saddle of welfare, and not its maximum",
 }
 
