@@ -124,4 +124,4 @@ class _Misfit:
             chances = all_chances(regimes.ease, regimes.which[at[step + 1]], appeal[step], people[step])
             cases += people[step, SUSCEPTIBLE, 0] @ chances[SUSCEPTIBLE, 0] * hazards[step, FALLS_ILL, 0]
         counted = self._target > 0
-        return cases[counted] / self._target[counted] - 1
+        return np.asarray(cases[counted] / self._target[counted] - 1)

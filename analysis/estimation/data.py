@@ -66,12 +66,15 @@ class Data:
         values[rows["origin"], rows["destination"]] = rows[column]
         return values
 
-    def level(self, table: str, column: str, days: Days) -> Floats:
-        """Give the last value reported by each day as [*days, region]. It is 0 before a region's first."""
+    def level(self, table: str, column: str, days: Days, *, grace: int = 0) -> Floats:
+        """Give the last value reported by each day as [*days, region]. It is 0 before a region's first.
+
+        The table may end `grace` days before the last day wanted.
+        """
         tidy = self.tables[table]
-        if days.max() > (last := tidy.rows["date"].max()):
+        if (needed := days.max() - grace) > (last := tidy.rows["date"].max()):
             raise tidy.report.error(
-                f"it ends on {day_text(last)}, but {day_text(days.max())} is needed. Add rows, or use fewer periods."
+                f"it ends on {day_text(last)}, but {day_text(needed)} is needed. Add rows, or use fewer periods."
             )
         if (unseen := ~np.isin(np.arange(self.size), tidy.rows["region"])).any():
             raise tidy.report.error(f"it has no row for {self.named(unseen)}. Add rows, or leave out those regions.")

@@ -62,7 +62,7 @@ def _reported_outcomes(data: Data, periods: Days) -> tuple[Floats, Floats]:
     edges = np.append(periods, periods[-1] + data.settings.days_per_tick) - 1
     recoveries = np.diff(data.level("cases", "recovered", edges), axis=0)
     deaths = np.diff(data.level("cases", "deaths", edges), axis=0) if "deaths" in table.rows else 0 * recoveries
-    if (silent := ~recoveries.any(axis=0)).any():
+    if (silent := np.count_nonzero(recoveries, axis=0) == 0).any():
         treatment = "The model's chances stand in" if method == "mixed" else "Their cases stay infected"
         data.notes.append(f"tables.cases: no recoveries are reported for {data.named(silent)}. {treatment}.")
     if method == "mixed":

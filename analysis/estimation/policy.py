@@ -18,7 +18,9 @@ def policy_index(data: Data, periods: Days) -> Floats | None:
     if "policy_index" in data.tables:
         table = data.tables["policy_index"]
         table.refuse(table.rows["value"] > 100, "value is above 100. Give an index from 0 to 100.")
-        return np.asarray(data.level("policy_index", "value", _days_of(data, periods)).mean(axis=1))
+        # An index may have one row for each period, dated at its start.
+        by_day = data.level("policy_index", "value", _days_of(data, periods), grace=data.settings.days_per_tick - 1)
+        return np.asarray(by_day.mean(axis=1))
     if data.lacks("policy_dates"):
         return None
     scores = [_score(data, f"indicators.{name}", measures, periods) for name, measures in _indicators(data).items()]

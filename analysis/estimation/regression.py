@@ -51,7 +51,7 @@ def regress(
         {term: float(slopes.get(term, np.nan)) for term in terms},
         {term: float(errors.get(term, np.nan)) for term in terms},
         int(model._N),
-        covariance.reindex(index=terms, columns=terms),
+        covariance.reindex(index=list(terms), columns=list(terms)),
     )
 
 

@@ -48,7 +48,7 @@ class Tidy:
 
     def refuse(self, wrong: "pd.Series[bool]", message: str) -> None:
         if wrong.any():
-            raise self.report.error(message, int(wrong.idxmax()))
+            raise self.report.error(message, int(wrong.index[wrong][0]))
 
 
 def day_text(day: float) -> str:

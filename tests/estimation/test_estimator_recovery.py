@@ -123,11 +123,10 @@ def test_mobility_and_case_regressions(world):
         )
 
     days = [pd.Timestamp(world.day(period + 1)) for period in range(periods + 1)]
-    every_day = pd.date_range(days[0], days[-1], inclusive="left")
     tables = {name: world.tables[name] for name in ("regions", "distances", "borders")} | {
         "cases": by_day("cases", np.cumsum(new_cases, axis=0), [day - pd.Timedelta(days=1) for day in days]),
         "mobility": pd.concat(mobility, ignore_index=True),
-        "policy_index": by_day("value", np.repeat(policy, 14, axis=0), every_day),
+        "policy_index": by_day("value", policy, days[:-1]),
         "policy_dates": pd.DataFrame(
             {"region": world.names, "policy": "quarantine", "date": map(world.day, quarantined_from)}
         ),

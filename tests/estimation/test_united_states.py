@@ -5,6 +5,7 @@ import pytest
 from helpers import SHARED, needs_shared, reference
 
 import epimigrate as em
+from epimigrate.analysis.reproduction.trade import united_states, us_runs
 
 pytestmark = needs_shared
 
@@ -39,3 +40,18 @@ def test_published_cost_changes_are_weekly_rates_for_eight_states(estimated):
     rates = estimated.tables["by_region"].set_index("region")["cost_change"]
     assert np.count_nonzero(rates) == 8
     assert np.exp(rates["VT"]) == pytest.approx(1.205**2)
+
+
+def test_reproduction_sets_both_counterfactuals_beside_the_papers(estimated, monkeypatch):
+    """One quick calibration stands in for the two fitted ones."""
+    calibrated = us_runs.with_runs(estimated)
+    runs = {"our estimates": calibrated, "published values": calibrated}
+    monkeypatch.setattr(united_states, "calibrate", lambda data: runs)
+    result = united_states.reproduce_united_states(SHARED / "data")
+    table = result.tables["us_counterfactuals"].head(2).set_index("counterfactual")
+    assert table["published"].tolist() == [56_100, 31_600_000]
+    without = em.run(estimated.counterfactuals["no-policy"], engine="meanfield").counts["new_infections"].sum()
+    assert table.loc["no-policy", ["baseline", "extra"]].sum() == pytest.approx(without)
+    assert table["extra"]["no-policy"] > 0
+    verdicts = {finding.claim: finding.holds for finding in result.findings}
+    assert [verdicts[claim] for claim in ("observations", "dispersion", "trade_elasticity")] == [True, False, None]
