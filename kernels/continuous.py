@@ -40,15 +40,18 @@ def first_improper_rate(rates: Floats) -> int:
 
 
 @kernel
-def net_travel(counts: Floats, rates: Floats, origin: Indices, destination: Indices) -> Floats:
+def net_travel(counts: Floats, rates: Floats, first: Indices, destination: Indices) -> Floats:
     """Give arrivals less departures, as `counts` is: [state, group, city]. `rates` is [living state, group, route]."""
     net = np.zeros_like(counts)
     for state in range(rates.shape[0]):
         for group in range(rates.shape[1]):
-            for route in range(len(origin)):
-                flow = rates[state, group, route] * counts[state, group, origin[route]]
-                net[state, group, origin[route]] -= flow
-                net[state, group, destination[route]] += flow
+            rate, change = rates[state, group], net[state, group]
+            for city in range(len(change)):
+                people, leaving = counts[state, group, city], 0.0
+                for route in range(first[city], first[city + 1] if people else first[city]):
+                    leaving += rate[route] * people
+                    change[destination[route]] += rate[route] * people
+                change[city] -= leaving
     return net
 
 

@@ -9,6 +9,7 @@ affects the speed of the solver's iterations and not their answer.
 import threading
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +23,10 @@ from epimigrate.situation import Situation
 _RELATIVE_ERROR = 1e-11
 _COUNT_ERROR = 1e-24  # as a share of everyone: tiny, because a tiny seed can grow into an epidemic
 _TALLY_ERROR = 1e-16
-_MOST_STEPS = 200_000
-_SOLVING = threading.Lock()  # older SciPy keeps LSODA's state in globals
+_QUOTA_ERROR = 1e-13  # as a share of a quota: time has too few digits to place its running out more finely
+_LSODA_STEPS, _BDF_STEPS = 4_000, 200_000
+_FAILURES = "vode: |.*Run with full_output"  # SciPy's warnings of what is checked here anyway
+_SOLVING = threading.Lock()  # older SciPy keeps a solver's state in globals
 
 
 class TickEquations:
@@ -40,7 +43,11 @@ class TickEquations:
         for index, (_, people) in enumerate(quotas):
             self._quotas[index] = people[0]
         self._shape = (cities, 2 * self._states + len(self.arrows), groups)
+        self._below, self._above = self._shape[1] * groups - 1, self._states * groups - 1  # the Jacobian's bands
         self._everyone = max(float(start.counts.sum()), 1e-100)
+        self._errors = np.full(start.counts.shape[1:], _COUNT_ERROR * self._everyone)
+        for (arrow, _), people in zip(quotas, self._quotas, strict=True):
+            self._errors[arrow.source] += _QUOTA_ERROR * np.minimum(people, self._everyone)
         # The solver's rounding must not seed a city that nothing reaches, so such cells are read as empty.
         self._reached = start.counts != 0
 
@@ -51,36 +58,52 @@ class TickEquations:
         counts, person_time, taken = np.split(np.maximum(unknowns, 0.0), [self._states, 2 * self._states])
         reached = self._reached[0]
         moved = self._travel * (person_time * reached)[: len(self._travel), :, self._routes.origin]
-        return counts * (reached & (counts > _COUNT_ERROR * self._everyone)), moved, taken
+        return counts * (reached & (counts > self._errors)), moved, taken
 
     def _integrate(self) -> Floats:
-        from scipy.integrate import ODEintWarning, odeint
-
         first, errors = np.zeros(self._shape), np.full(self._shape, _TALLY_ERROR * self._everyone)
         first[:, : self._states] = self._start.counts[0].transpose(2, 0, 1)
-        errors[:, : self._states] = _COUNT_ERROR * self._everyone
-        below, above = first[0].size - 1, first[0, : self._states].size - 1
-        with _SOLVING, warnings.catch_warnings(action="ignore", category=ODEintWarning):
-            path, report = odeint(
-                self._derivatives,
-                first.ravel(),
-                [0.0, 1.0],
-                Dfun=self._jacobian,
-                ml=below,
-                mu=above,
-                rtol=_RELATIVE_ERROR,
-                atol=errors.ravel(),
-                tcrit=[1.0],
-                mxstep=_MOST_STEPS,
-                full_output=True,
-            )
+        errors[:, : self._states] = self._errors.transpose(2, 0, 1)
+        for solver in (self._by_lsoda, self._by_bdf):
+            with _SOLVING, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", message=_FAILURES)
+                end = solver(first.ravel(), errors.ravel())
+            if end is not None and np.isfinite(end).all() and end.min() > -1e-9 * self._everyone:
+                return end
+        raise SolverError(
+            f"The differential equations could not be solved at tick {self._start.tick + 1}. "
+            "Some rate is too large to follow: check the disease's rates and the rates of travel."
+        )
+
+    def _by_lsoda(self, first: Floats, errors: Floats) -> Floats | None:
+        from scipy.integrate import odeint
+
+        path, report = odeint(
+            self._derivatives,
+            first,
+            [0.0, 1.0],
+            Dfun=self._jacobian,
+            ml=self._below,
+            mu=self._above,
+            rtol=_RELATIVE_ERROR,
+            atol=errors,
+            tcrit=[1.0],
+            mxstep=_LSODA_STEPS,
+            full_output=True,
+            tfirst=True,
+        )
         finished = report["message"] == "Integration successful." and report["tcur"][-1] > 1.0 - 1e-9
-        if not (finished and np.isfinite(path[-1]).all() and path[-1].min() > -1e-9 * self._everyone):
-            raise SolverError(
-                f"The differential equations could not be solved at tick {self._start.tick + 1}. "
-                "Some rate is too large to follow: check the disease's rates and the rates of travel."
-            )
-        return np.asarray(path[-1])
+        return np.asarray(path[-1]) if finished else None
+
+    def _by_bdf(self, first: Floats, errors: Floats) -> Floats | None:
+        """LSODA can miss stiffness when the fast counts start at their balance. This method assumes it."""
+        from scipy.integrate import ode
+
+        solver: Any = ode(self._derivatives, self._jacobian)
+        options = {"rtol": _RELATIVE_ERROR, "atol": errors, "nsteps": _BDF_STEPS}
+        solver.set_integrator("vode", method="bdf", lband=self._below, uband=self._above, **options)
+        end = solver.set_initial_value(first.copy()).integrate(1.0)
+        return np.asarray(end) if solver.successful() else None
 
     def _counts(self, unknowns: Floats) -> Floats:
         by_city = unknowns.reshape(self._shape)[:, : self._states]
@@ -91,19 +114,19 @@ class TickEquations:
         start = self._start
         replications = start.replications if len(counts) == 1 else start.replications.repeat(len(counts))
         rates = self._disease.rates(Situation(start.tick, replications, counts, start.parameters))
-        travel = net_travel(counts[-1], self._travel, self._routes.origin, self._routes.destination)
+        travel = net_travel(counts[-1], self._travel, self._routes.first, self._routes.destination)
         return derivatives(counts, travel, rates, self._quotas, self._ends)
 
-    def _derivatives(self, unknowns: Floats, _: float) -> Floats:
+    def _derivatives(self, _: float, unknowns: Floats) -> Floats:
         change = self._change(self._counts(unknowns))[0]
         np.logical_or(self._reached, change[:, : self._states].transpose(1, 2, 0), out=self._reached)
         return change.ravel()
 
-    def _jacobian(self, unknowns: Floats, _: float) -> Floats:
+    def _jacobian(self, _: float, unknowns: Floats) -> Floats:
         """Nudge one state and group in every city at once, and pack the slopes by diagonal."""
         counts = self._counts(unknowns)
         cities, width, cells = self._shape[0], self._shape[1] * self._shape[2], self._states * self._shape[2]
-        nudges = 1e-7 * np.abs(counts.reshape(cells, cities)) + _COUNT_ERROR * self._everyone
+        nudges = (1e-7 * np.abs(counts) + self._errors).reshape(cells, cities)
         nudged, each = np.repeat(counts, cells + 1, axis=0), np.arange(cells)
         nudged.reshape(-1, cells, cities)[each, each] += nudges * self._reached.reshape(cells, cities)
         change = self._change(nudged).reshape(cells + 1, cities, width)
