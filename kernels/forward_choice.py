@@ -17,13 +17,19 @@ WIDEST_GAP = 400.0  # in appeal; a larger one is cut to this, so that no open ro
 
 @leaf
 def multiply(vector: Floats, matrix: Floats, out: Floats) -> None:
-    """Set out = vector · matrix, a row at a time, which vectorises."""
+    """Set out = vector · matrix. Adding whole rows vectorises, and four at a time saves stores."""
+    whole = len(vector) - len(vector) % 4
     for column in range(len(out)):
         out[column] = 0.0
-    for row in range(len(vector)):
-        factor = vector[row]
+    for row in range(0, whole, 4):
+        a, b, c, d = vector[row], vector[row + 1], vector[row + 2], vector[row + 3]
+        first, second, third, fourth = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
         for column in range(len(out)):
-            out[column] += factor * matrix[row, column]
+            out[column] += (a * first[column] + b * second[column]) + (c * third[column] + d * fourth[column])
+    for row in range(whole, len(vector)):
+        a, first = vector[row], matrix[row]
+        for column in range(len(out)):
+            out[column] += a * first[column]
 
 
 @leaf

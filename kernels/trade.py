@@ -47,18 +47,23 @@ def clear_markets(
     """Give real wages by [row, city]: 0 where nobody works, and NaN in a row that did not clear.
 
     `log_wages` holds guesses, and is overwritten. `inverse` is a guess at the inverse Jacobian. Rows
-    `in_sequence` pass theirs on; otherwise no row depends on another.
+    `in_sequence` pass theirs on, along with how far their guesses were out; otherwise no row depends on another.
     """
     rows, cities = labour.shape
     real, work, own = np.zeros((rows, cities)), np.empty((8, cities)), inverse.copy()
     books, supply = _Books(work[0], work[1], work[2], work[3], work[4]), work[5]
+    guess, miss, drift = np.empty(cities), np.zeros(cities), np.zeros(cities)
     for row in range(rows):
         total, x, relative = labour[row].sum(), log_wages[row], productivity[row % len(productivity)]
         if total == 0.0:
             continue
         for city in range(cities):
             supply[city] = market.wage_unit[city] * max(labour[row, city] / total, LEAST_LABOUR)
+            guess[city] = x[city]
+            x[city] += miss[city] + drift[city]
         cleared = _clear(market, supply, relative, x, own, books, work[6], work[7])
+        if in_sequence and cleared:
+            _note_miss(guess, x, miss, drift)
         for city in range(cities):
             access = books.foreign[city] + market.home[city] * books.offer[city]
             wage = market.real_unit[city] * math.exp(x[city] + math.log(access) / market.elasticity)
@@ -68,6 +73,16 @@ def clear_markets(
     if in_sequence:
         _copy(own.ravel(), inverse.ravel())
     return real
+
+
+@leaf
+def _note_miss(guess: Floats, found: Floats, miss: Floats, drift: Floats) -> None:
+    """Keep the guess's error in relative wages, and its change from the row before where that is smooth."""
+    level = (found.sum() - guess.sum()) / len(found)
+    for city in range(len(found)):
+        error = found[city] - guess[city] - level
+        drift[city] = error - miss[city] if abs(error - miss[city]) < 0.01 else 0.0
+        miss[city] = error
 
 
 @kernel
@@ -81,7 +96,7 @@ def _clear(
     step: Floats,
     trial: Floats,
 ) -> bool:
-    """An inverse Jacobian is kept for as long as each step with it cuts the imbalance to a quarter."""
+    """An inverse Jacobian is kept for as long as each step with it cuts the imbalance to a sixteenth."""
     imbalance, stale = _balance(market, supply, relative, x, books), False
     for _ in range(_MOST_STEPS):
         if imbalance <= _BALANCED:
@@ -98,7 +113,7 @@ def _clear(
                 break
         if after < imbalance:
             _copy(trial, x)
-            imbalance, stale = after, after > imbalance / 4
+            imbalance, stale = after, after > imbalance / 16
         else:
             _balance(market, supply, relative, x, books)
             if stale:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
 
-_MARKS = {"nash": ("o", 17, COLOURS[1]), "coalition": ("s", 10, "#000000"), "global": ("x", 7, COLOURS[4])}
+_MARKS = {"nash": ("o", 17, COLOURS[1]), "coalition": ("s", 10, COLOURS[3]), "global": ("x", 7, COLOURS[4])}
 
 
 def draw_game(title: str, players: Sequence[str], choices: pd.DataFrame, payoffs: pd.DataFrame) -> Figure:

@@ -2,6 +2,28 @@
 
 import numpy as np
 
+import epimigrate as em
+
+PLAIN_STATES = ["susceptible", "infected", "recovered", "dead"]
+# Everything that people must foresee, all at once.
+RICH = {
+    "cities.beds": 3000,
+    "disease.death_crowding": 0.01,
+    "disease.recovery_crowding": 0.02,
+    "disease.vaccination": 0.01,
+    "disease.doses": 20,
+    "disease.imported": 3,
+    "groups": [{"name": "old", "share": 0.3, "frailty": 2, "dispersion": 0.9, "mobility": 0.5}, {"name": "young"}],
+    "interventions": [
+        {"start": 3, "end": 6, "cities": ["c0"], "set": {"contact": 0.2}, "scale": {"productivity": 0.8, "cost": 3}},
+        {"states": ["infected"], "scale": {"cost": 2}},
+    ],
+}
+
+
+def follow(economy, changes=None):
+    return em.run(em.load(economy, changes), engine="meanfield").counts
+
 
 def uneven(cities=4, seed=0, ticks=25):
     """An economy in which nothing is symmetric, with an epidemic that takes off."""
