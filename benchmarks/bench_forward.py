@@ -1,7 +1,8 @@
 """The 51-region, 200-tick path, against the damped iteration of the trade paper's appendix in NumPy.
 
 Both stop at the same tolerance, on the same horizon. The appendix's method is handed that horizon and the
-steady state, and starts each tick's wages from its last answer. Ours is timed finding everything.
+steady state, and starts each tick's wages from its last answer. Ours is timed finding everything. The plain
+version forms the matrices π and m as the appendix prints them; a second, tuned one never forms them.
 """
 
 import math
@@ -46,14 +47,15 @@ def economy(regions: int = 51, ticks: int = 200) -> em.Scenario:
     )
 
 
-def appendix(scenario: em.Scenario, ours: Path) -> Any:
+def appendix(scenario: em.Scenario, ours: Path, *, tuned: bool = False) -> Any:
     """Give the living by [tick, state, region]."""
     trade, migration, size = scenario.spec.trade, scenario.spec.migration, len(scenario.cities)
     assert trade and trade.cost and migration.cost and migration.discount and migration.dispersion
     keys = ("transmission", "contact", "recovery", "death", "productivity")
     chi, eta, cure, death, productivity = (scenario.parameters[key][0, 0] for key in keys)
     theta, beta, kappa = trade.elasticity, migration.discount, migration.dispersion
-    pull = productivity[:, None] * np.nan_to_num(pair_matrix(trade.cost, size), nan=1.0) ** -theta
+    costs = np.nan_to_num(pair_matrix(trade.cost, size), nan=1.0)
+    pull = productivity[:, None] * costs**-theta
     ease = 1 / np.nan_to_num(pair_matrix(migration.cost, size), nan=1.0)
     gamma, hours = math.gamma((theta + 1 - trade.substitution) / theta), np.array([eta * 0 + 1, eta, eta * 0 + 1])
     steps, tolerance = ours.horizon, TOLERANCE * value_scale(ours.steady.values)
@@ -64,19 +66,32 @@ def appendix(scenario: em.Scenario, ours: Path) -> Any:
     def weights(v: Any, p: Any) -> Any:
         return np.exp(beta * np.array([(1 - p) * v[0] + p * v[1], (1 - cure - death) * v[1] + cure * v[2], v[2]]))
 
-    def real_wage(w: Any, labour: Any) -> Any:
-        while True:
+    def arrivals(before: Any, drawn: Any) -> Any:
+        if tuned:
+            return drawn * ((before / (drawn @ ease.T)) @ ease)
+        odds = drawn[:, None] * ease
+        return (before[:, None] @ (odds / odds.sum(axis=2, keepdims=True)))[:, 0]
+
+    def sales(w: Any, incomes: Any) -> Any:
+        if tuned:
             offers = w**-theta
             access = offers @ pull
-            ratio = offers * (pull @ (w * labour / access)) / (w * labour)
+            return offers * (pull @ (incomes / access)), access
+        offers = productivity[:, None] * (costs * w[:, None]) ** -theta
+        access = offers.sum(axis=0)
+        return (offers / access) @ incomes, access
+
+    def real_wage(w: Any, labour: Any) -> Any:
+        while True:
+            sold, access = sales(w, incomes := w * labour)
+            ratio = sold / incomes
             if np.abs(ratio - 1).max() < tolerance:
                 return w * access ** (1 / theta) / gamma
             w *= ratio ** (1 / (1 + theta))
 
     while True:
         for t in range(steps):
-            drawn = weights(values[t + 1], risk[t])
-            s, i, r = drawn * ((people[t] / (drawn @ ease.T)) @ ease)
+            s, i, r = arrivals(people[t], weights(values[t + 1], risk[t]))
             risk[t] = np.minimum(chi * eta * i / (s + i + r), 1)
             people[t + 1] = (1 - risk[t]) * s, risk[t] * s + (1 - cure - death) * i, r + cure * i
         fresh = values.copy()
@@ -91,10 +106,14 @@ def appendix(scenario: em.Scenario, ours: Path) -> Any:
 def measure() -> Iterator[Figure]:
     scenario, plain_paths = economy(), []
     path = solve_path(Economy(scenario))
-    ours, plain = best_times(
-        lambda: solve_path(Economy(scenario)), lambda: plain_paths.append(appendix(scenario, path)), rounds=2
+    ours, plain, tuned = best_times(
+        lambda: solve_path(Economy(scenario)),
+        lambda: plain_paths.append(appendix(scenario, path)),
+        lambda: appendix(scenario, path, tuned=True),
+        rounds=2,
     )
     gap = np.abs(plain_paths[0] - path.people[:, :, 0]).max() / path.people.max()
     yield Figure(f"51 regions, 200 ticks, horizon {path.horizon}: our solve, ms", 1000 * ours)
     yield Figure("the appendix's damped iteration, over ours", plain / ours, at_least=10)
+    yield Figure("the same, tuned, over ours", tuned / ours)
     yield Figure("their widest gap, in billionths of the largest count", 1e9 * gap, at_most=10)

@@ -5,7 +5,7 @@ import pytest
 from forward.economies import RICH, uneven
 
 import epimigrate as em
-from epimigrate.analysis.equations import forward_logit, sird, sird_testing
+from epimigrate.analysis.equations import forward_logit
 
 SHARES = np.random.default_rng(0).uniform(0.02, 0.2, (3, 3))
 OBSERVED = {"migration.cost": None, "migration.shares": SHARES, "trade.cost": None, "trade.shares": SHARES.T}
@@ -35,8 +35,7 @@ def test_validate_passes(engine, changes):
 
 @pytest.mark.usefixtures("unaided")
 @pytest.mark.parametrize("engine", ["meanfield", "agents"])
-def test_testing_follows_its_equations(engine, monkeypatch):
-    monkeypatch.setattr(sird, "DISEASE", sird_testing.DISEASE)
+def test_testing_follows_its_equations(engine):
     scenario = small(RICH | {"disease.testing": 0.3})
     assert em.validate(scenario, engine=engine, replications=5, seed=1).passed
     other = em.load(scenario, {"disease.testing": 0.31})
