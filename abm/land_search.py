@@ -1,8 +1,8 @@
 """The search for a perfect-foresight path of the land market. Its conditions are in kernels/land_path.py.
 
 The last tick's plan, or a first guess, is usually an equilibrium already. Otherwise the search takes
-Newton steps on the whole path, whose Jacobian is banded. Should they fail, it works back from the
-horizon, so that each step has only one more tick to mend.
+Newton steps on the whole path, whose Jacobian is banded, from one start after another. Should all fail,
+it works back from the horizon, so that each step has only one more tick to mend.
 """
 
 import numpy as np
@@ -12,6 +12,8 @@ from epimigrate.kernels.land_path import BAND, WIDTH, follow_plan, follow_plans,
 
 _TOLERANCE = 1e-9
 _DAMPINGS = ((0.01, 15), (0.1, 30), (1.0, 60), (5.0, 300))  # each with the steps that it may take
+_RELAXING_ROUNDS = 5
+_RELAXING_STEPS = 100  # between two tries of Newton's method
 _HALVINGS = 55
 _MOST_FAILURES = 5
 
@@ -56,6 +58,8 @@ def _search(ahead: _Ahead, earlier: Floats) -> Floats | None:
     fresh = np.full(len(earlier), np.nan)
     attempts = (
         lambda: _newton(ahead, earlier, *_DAMPINGS[0]),
+        lambda: _newton(ahead, fresh, *_DAMPINGS[0]),
+        lambda: _relax(ahead, fresh),
         lambda: _mend(ahead, fresh),
         lambda: _work_back(ahead, fresh),
         lambda: _work_back(ahead, np.zeros(len(earlier))),
@@ -78,6 +82,17 @@ def _newton(ahead: _Ahead, plan: Floats, damping: float, steps: int) -> Floats |
         except np.linalg.LinAlgError:
             return None
         plan = np.clip(plan - step[::WIDTH], -1.0, 1.0)
+    return None
+
+
+def _relax(ahead: _Ahead, plan: Floats) -> Floats | None:
+    """Let swaps drift the way they pay, by extragradient steps. This is slow, but gets past Newton's false starts."""
+    for _ in range(_RELAXING_ROUNDS):
+        for _ in range(_RELAXING_STEPS):
+            trial = np.clip(plan - 0.5 * ahead.follow(plan)[1][::WIDTH], -1.0, 1.0)
+            plan = np.clip(plan - 0.5 * ahead.follow(trial)[1][::WIDTH], -1.0, 1.0)
+        if (found := _newton(ahead, plan, *_DAMPINGS[0])) is not None:
+            return found
     return None
 
 

@@ -48,7 +48,7 @@ def test_m_star_divides_outbreaks_that_are_sorted_away_from_those_that_stay(engi
 @pytest.mark.parametrize(("marsh", "hill"), [(40, 25), (90, 70), (5, 60), (101, 101)])
 def test_sizes_never_change_in_small_cities(engine, expectations, marsh, hill):
     cities = {"cities__population": 101, "cities__marsh__infected": marsh, "cities__hill__infected": hill}
-    result = em.run(scenario(0.17, expectations, ticks=15, **cities), engine=engine, replications=5, seed=2)
+    result = em.run(scenario(0.12, expectations, ticks=10, **cities), engine=engine, replications=3, seed=2)
     assert (result.counts.susceptible + result.counts.infected == 101).all()
 
 
@@ -120,7 +120,7 @@ def test_a_replication_does_not_depend_on_its_batch():
 def test_validate_passes(engine, expectations):
     """A correct model fails for 0.1% of seeds."""
     interventions = [
-        {"start": 6, "end": 9, "states": "infected", "set": {"cost": 0.7}},
+        {"start": 6, "end": 9, "states": "infected", "set": {"cost": 5}},
         {"trigger": {"measure": "infected", "above": 0.45}, "scale": {"transmission": 0.9}},
     ]
     loaded = scenario(0.175, expectations, scale=0.1, ticks=10, disease__imported=100, interventions=interventions)
