@@ -5,6 +5,8 @@ Newton steps on the whole path, whose Jacobian is banded, from one start after a
 it works back from the horizon, so that each step has only one more tick to mend.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from epimigrate.kernels.jit import Array, Floats
@@ -56,7 +58,7 @@ class _Ahead:
 
 def _search(ahead: _Ahead, earlier: Floats) -> Floats | None:
     fresh = np.full(len(earlier), np.nan)
-    attempts = (
+    attempts: tuple[Callable[[], Floats | None], ...] = (
         lambda: _newton(ahead, earlier, *_DAMPINGS[0]),
         lambda: _newton(ahead, fresh, *_DAMPINGS[0]),
         lambda: _relax(ahead, fresh),

@@ -79,4 +79,5 @@ def _at_rest(economy: Economy, sink: int, share: Floats) -> tuple[Floats, Floats
 def _roots(function: Callable[[Floats], Floats]) -> Iterator[Floats]:
     scanned = function(_SCAN)
     for index in np.flatnonzero((scanned[:-1] > 0) != (scanned[1:] > 0)):
-        yield np.array(brentq(lambda share: float(function(np.array(share))), *_SCAN[index : index + 2], xtol=1e-15))
+        low, high = float(_SCAN[index]), float(_SCAN[index + 1])
+        yield np.array(brentq(lambda share: float(function(np.array(share))), low, high, xtol=1e-15))

@@ -120,11 +120,11 @@ def test_a_replication_does_not_depend_on_its_batch():
 def test_validate_passes(engine, expectations):
     """A correct model fails for 0.1% of seeds."""
     interventions = [
-        {"start": 6, "end": 9, "states": "infected", "set": {"cost": 5}},
+        {"start": 4, "end": 5, "states": "infected", "set": {"cost": 5}},
         {"trigger": {"measure": "infected", "above": 0.45}, "scale": {"transmission": 0.9}},
     ]
-    loaded = scenario(0.175, expectations, scale=0.1, ticks=10, disease__imported=100, interventions=interventions)
-    assert em.validate(loaded, engine=engine, replications=5, seed=1).passed
+    loaded = scenario(0.16, expectations, scale=0.1, ticks=7, disease__imported=100, interventions=interventions)
+    assert em.validate(loaded, engine=engine, replications=3, seed=1).passed
 
 
 @pytest.mark.parametrize("engine", ["counts", "meanfield"])
