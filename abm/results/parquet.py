@@ -18,7 +18,8 @@ _GROUP_CELLS = 2**20
 def write_pieces(target: Path, pieces: Iterable[pa.Table], schema: pa.Schema) -> None:
     """Write one file, whose row groups do not depend on how the rows were cut into pieces."""
     size = _GROUP_CELLS // len(schema)
-    with pq.ParquetWriter(target, schema, write_page_checksum=True) as writer:
+    repetitive = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with pq.ParquetWriter(target, schema, use_dictionary=repetitive, write_page_checksum=True) as writer:
         waiting: list[pa.Table] = []
         rows = 0
         for piece in filter(len, pieces):
@@ -33,13 +34,15 @@ def write_pieces(target: Path, pieces: Iterable[pa.Table], schema: pa.Schema) ->
 
 
 def write_quickly(path: Path, table: pa.Table) -> None:
-    """Write a file that only this package will read, without the indexes that serve other readers."""
+    """Write a file that only this package will read, in the encodings that are quickest."""
     labels = [field.name for field in table.schema if pa.types.is_dictionary(field.type)]
+    integers = [field.name for field in table.schema if pa.types.is_integer(field.type)]
     pq.write_table(
         table,
         path,
         row_group_size=_GROUP_CELLS // len(table.schema),
         use_dictionary=labels,
+        column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         write_statistics=False,
         write_page_checksum=True,
     )
