@@ -135,7 +135,9 @@ def _unpack(version: str, runner: bytes) -> Any:
 def connect(scheduler: object) -> Iterator[Workers]:
     """Use a client, and leave it open; or connect to an address, and disconnect at the end."""
     with contextlib.ExitStack() as cleanup:
-        client = scheduler if isinstance(scheduler, Client) else cleanup.enter_context(_new_client(scheduler))
+        client = scheduler if isinstance(scheduler, Client) else _new_client(scheduler)
+        if client is not scheduler:
+            cleanup.callback(_close_quietly, client)
         if client.status != "running" or client.asynchronous:
             raise InputError("scheduler: this Dask client is closed or asynchronous. Give an open, ordinary one.")
         cluster = Cluster(client, str(getattr(client.scheduler, "address", scheduler)))
@@ -143,14 +145,24 @@ def connect(scheduler: object) -> Iterator[Workers]:
         yield cluster
 
 
-def _new_client(address: object) -> contextlib.closing[Client]:
+def _new_client(address: object) -> Client:
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"scheduler: give a Dask client or an address like tcp://127.0.0.1:8786, not {address!r:.60}.")
     try:
-        return contextlib.closing(Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         cause = f"no answer in {_CONNECT_SECONDS} seconds" if isinstance(error, OSError) else str(error).rstrip(".")
         raise InputError(
             f"scheduler: cannot reach a Dask scheduler at {address}: {cause}. Check the address, which reads like "
             "tcp://127.0.0.1:8786, and that `dask scheduler` is running there."
         ) from None
+
+
+def _close_quietly(client: Client) -> None:
+    """A client that has lost its scheduler logs a traceback as it closes, and our own error says enough."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        client.close()
+    finally:
+        logger.disabled = was_disabled

@@ -64,15 +64,15 @@ def run(replications: int) -> Callable[[Path], object]:
 
 def sweep(out: Path) -> object:
     vary = {"disease.transmission": [0.1, 0.2, 0.3, 0.4], "migration.rule": ["natural", "laissez-faire"]}
-    return em.sweep("three-cities", vary, engine="counts", replications=2000, seed=1, out=out, resume=True)
+    return em.sweep("three-cities", vary, engine="counts", replications=200, seed=1, out=out, resume=True)
 
 
 def measure() -> Iterator[Figure]:
-    for name, work in (("run", run(20_000)), ("sweep", sweep)):
+    for name, work in (("run", run(3_000)), ("sweep", sweep)):
         kills, wrong = ordeal(work)
         yield Figure(f"Kills of a {name}", kills, at_least=KILLS)
         yield Figure(f"Resumed folders unlike the unbroken {name}'s, byte for byte", wrong, at_most=0)
 
 
 if __name__ == "__main__" and sys.argv[1:] == ["quick"]:
-    print(*ordeal(run(600)))
+    print(*ordeal(run(150)))

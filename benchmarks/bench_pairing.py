@@ -1,5 +1,6 @@
 """How much shared random numbers cut the variance of a difference, for 2% more transmission."""
 
+import math
 from collections.abc import Iterator
 
 import epimigrate as em
@@ -13,6 +14,6 @@ def measure() -> Iterator[Figure]:
             table = em.compare(name, change=change, engine=engine, replications=400, seed=1).table
             ratios = table.set_index("outcome")["variance_ratio"]
             for outcome in ("cases", "deaths", "peak_infected", "peak_tick"):
-                if ratios.notna()[outcome]:  # everyone in three-cities falls ill, so its cases do not vary
+                if math.isfinite(ratios[outcome]):  # everyone in three-cities falls ill, so its cases do not vary
                     label = f"Unpaired over paired variance: {name}, {engine}, {outcome}"
                     yield Figure(label, ratios[outcome], at_least=None if outcome == "peak_tick" else 5)

@@ -73,21 +73,22 @@ def compare(
 
 def _names(scenarios: list[Scenario]) -> list[str]:
     """Call each by its name or, where that is taken, by how it differs from the baseline."""
-    first, names = scenarios[0].to_dict(), [scenarios[0].name]
+    names = [scenarios[0].name]
     for number, scenario in enumerate(scenarios[1:], start=2):
-        name = scenario.name
-        if name in names:
-            changes = {key: new for key, _, new in differences(first, scenario.to_dict())}
-            simple = len(changes) <= 3 and all(isinstance(new, str | int | float) for new in changes.values())
-            name = (
-                describe_changes(changes)
-                if simple
-                else f"other {next(iter(changes))}{' and more' * (len(changes) > 1)}"
-            )
-        while not name or name in names:
-            name = f"{name or scenario.name} ({number})"
+        name = _difference_name(scenarios[0], scenario) if scenario.name in names else scenario.name
+        while name in names:
+            name = f"{name} ({number})"
         names.append(name)
     return names
+
+
+def _difference_name(baseline: Scenario, other: Scenario) -> str:
+    changes = {key: new for key, _, new in differences(baseline.to_dict(), other.to_dict())}
+    if not changes:
+        return f"{other.name}, unchanged"
+    if len(changes) <= 3 and all(isinstance(new, str | int | float) for new in changes.values()):
+        return describe_changes(changes)
+    return f"other {next(iter(changes))}{' and more' * (len(changes) > 1)}"
 
 
 class Comparison(Experiment):

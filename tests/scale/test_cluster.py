@@ -123,6 +123,23 @@ def test_a_worker_of_another_version_is_refused(cluster, monkeypatch):
         em.run(SMALL, engine="counts", scheduler=cluster[1])
 
 
+def test_a_lost_scheduler_leaves_work_that_threads_can_finish(cluster, tmp_path):
+    """This ends the cluster, so no test that uses it may follow."""
+    address, client, scheduler, _ = cluster
+    client.close()
+    job = {"scenario": SMALL, "engine": "counts", "replications": 40, "seed": 5, "rule": slow_rule(tmp_path)}
+    with ThreadPoolExecutor(1) as pool:
+        remote = pool.submit(em.run, **job, scheduler=address, out=tmp_path / "run")
+        try:
+            until(lambda: remote.done() or any(path.name.isdecimal() for path in tmp_path.iterdir()))
+            scheduler.kill()
+        finally:
+            (tmp_path / "go").touch()
+    with pytest.raises(em.InputError, match="lost the Dask scheduler"):
+        remote.result()
+    assert em.run(**job, out=tmp_path / "run", resume=True).counts.equals(em.run(**job).counts)
+
+
 def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
     monkeypatch.setattr("epimigrate.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as deaf, pytest.raises(em.InputError, match="cannot reach"):
