@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from typer.testing import CliRunner
 
 import epimigrate as em
 from epimigrate.cli.experiments import parse_vary
+from epimigrate.cli.main import build_app
 from epimigrate.rules.natural import RULE as NATURAL
 
 SMALL = em.load("three-cities", {"ticks": 6})
@@ -76,6 +77,16 @@ def test_each_point_of_a_sweep_is_the_run_with_those_keys():
         found = row(sweep.table, outcome=name, **point)
         assert {column: found[column] for column in expected} == pytest.approx(expected)
     assert "hospitals saturated" in str(sweep)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule"), [("sorting", "sorting"), ("two-patch", "natural"), ("three-regions", "forward-logit")]
+)
+def test_other_diseases_and_rules(name, rule):
+    overrides = {"ticks": 2, "migration.rule": rule}
+    table = em.sweep(name, {"scale": [1, 0.5]}, overrides=overrides, engine="meanfield").table
+    cases = em.run(em.load(name, overrides), engine="meanfield").outcomes["cases"][0]
+    assert table.query("outcome == 'cases'")["mean"].tolist() == pytest.approx([cases, cases / 2], rel=1e-4)
 
 
 class Interruptible(NATURAL):
@@ -198,7 +209,7 @@ def test_any_text_is_read_or_refused(text, ranges):
 
 def test_the_command_writes_what_python_gives(tmp_path):
     line = "compare three-cities --set ticks=6 --change migration.rule=logit --engine counts --seed 2 --replications 5"
-    finished = command(*line.split(), "--out", tmp_path)
+    finished = CliRunner().invoke(build_app(), [*line.split(), "--out", str(tmp_path)])
     expected = em.compare(SMALL, change={"migration.rule": "logit"}, replications=5, **COUNTS)
     assert finished.stdout.startswith(str(expected))
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "table.csv"), expected.table)

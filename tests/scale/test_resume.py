@@ -4,9 +4,10 @@ import json
 
 import pandas as pd
 import pytest
-from helpers import command
+from typer.testing import CliRunner
 
 import epimigrate as em
+from epimigrate.cli.main import build_app
 from epimigrate.plan import Pace
 from epimigrate.request import Request
 from epimigrate.results import parquet
@@ -126,7 +127,7 @@ def test_a_saved_run_repeats_itself(tmp_path):
     saved = em.run(SMALL, engine="counts", replications=5, out=tmp_path)
     pd.testing.assert_frame_equal(em.run(tmp_path).counts, saved.counts)
     assert em.run(tmp_path, seed=1).provenance == saved.provenance | {"seed": 1}
-    assert command("run", tmp_path).stdout.startswith(str(saved.summary()))
+    assert CliRunner().invoke(build_app(), ["run", str(tmp_path)]).stdout.startswith(str(saved.summary()))
 
 
 def test_batches_may_meet_different_bounds(tmp_path):
