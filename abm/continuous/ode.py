@@ -78,7 +78,8 @@ class TickEquations:
     def _by_lsoda(self, first: Floats, errors: Floats) -> Floats | None:
         from scipy.integrate import odeint
 
-        path, report = odeint(
+        solver: Any = odeint  # its stubs lack a tolerance for each unknown
+        path, report = solver(
             self._derivatives,
             first,
             [0.0, 1.0],
@@ -118,7 +119,7 @@ class TickEquations:
         return derivatives(counts, travel, rates, self._quotas, self._ends)
 
     def _derivatives(self, _: float, unknowns: Floats) -> Floats:
-        change = self._change(self._counts(unknowns))[0]
+        change: Floats = self._change(self._counts(unknowns))[0]
         np.logical_or(self._reached, change[:, : self._states].transpose(1, 2, 0), out=self._reached)
         return change.ravel()
 
