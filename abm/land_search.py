@@ -63,6 +63,8 @@ def _search(ahead: _Ahead, earlier: Floats) -> Floats | None:
         lambda: _newton(ahead, fresh, *_DAMPINGS[0]),
         lambda: _relax(ahead, fresh),
         lambda: _mend(ahead, fresh),
+        lambda: _mend(ahead, np.append(1.0, np.full(len(earlier) - 1, np.nan))),
+        lambda: _mend(ahead, np.append(-1.0, np.full(len(earlier) - 1, np.nan))),
         lambda: _work_back(ahead, fresh),
         lambda: _work_back(ahead, np.zeros(len(earlier))),
     )

@@ -109,6 +109,11 @@ def test_a_slow_drift_across_the_threshold_gives_a_run_of_partial_swaps():
     assert ((plan > 1e-9) & (plan < 1)).sum() >= 3
 
 
+def test_a_first_swap_that_changes_every_later_one():
+    scenario = two_cities([0.945762, 0.8659], 0.799402, 0.00726213, 0.743764)
+    assert regret_of_solution(scenario, [0.35471, 0.3616])[0] < 1e-8
+
+
 def test_solving_anew_each_tick_follows_the_first_plan():
     scenario = em.load("sorting", FORESIGHT | {"migration.cost": 0.177, "ticks": 12})
     plan, result = regret_of_solution(scenario, [0.4, 0.25])[1], em.run(scenario, engine="meanfield", flows=True)
