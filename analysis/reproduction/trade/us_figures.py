@@ -49,7 +49,9 @@ def _by_state(
     figure.set_size_inches(11, 4)
     places, width = np.arange(len(values)), 0.8 / len(runs)
     for number, name in enumerate(runs):
-        panel.bar(places + (number + 0.5) * width - 0.4, values[name], width, color=COLOURS[number], label=name)
+        panel.bar(
+            places + (number + 0.5) * width - 0.4, values[name], width, color=COLOURS[number], label=_legend(name)
+        )
     panel.set_xticks(places, [plain_text(state) for state in values.index], fontsize=7)
     panel.set(ylabel=unit, xlim=(-0.6, len(values) - 0.4))
     figure.legend(loc="outside lower center", ncols=len(runs), frameon=False)
@@ -59,7 +61,7 @@ def _by_state(
 def _baseline(runs: dict[str, Calibrated]) -> Figure:
     first = next(iter(runs.values()))
     curves = {"reported": _cumulative(first, "new_cases")}
-    curves |= {name: _cumulative(run, "model_new_cases") for name, run in runs.items()}
+    curves |= {_legend(name): _cumulative(run, "model_new_cases") for name, run in runs.items()}
     rows = math.ceil(len(first.states) / _PANELS_ACROSS)
     figure, panels = new_figure(
         "Cumulative cases as % of the population, by fortnight from 7 March", rows, _PANELS_ACROSS
@@ -86,3 +88,8 @@ def _label(panel: Axes, state: str) -> None:
     panel.set_ylim(bottom=0)
     panel.set_xticks([1, 5, 9])
     panel.yaxis.set_major_locator(ticker.MaxNLocator(3))
+
+
+def _legend(calibration: str) -> str:
+    """Make plain that neither series is read off the paper's figures."""
+    return f"our run with {calibration}"
