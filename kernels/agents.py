@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from epimigrate.kernels.jit import Array, Floats, Indices, Integers, kernel, leaf
 from epimigrate.kernels.outcomes import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
-from epimigrate.kernels.random import agent_draw, bits, refine
+from epimigrate.kernels.random import bits, refine
 from epimigrate.kernels.screen import LANES, SET_BITS, append_hits, hit_mask
 from epimigrate.kernels.sharing import fetch_add
 
@@ -126,24 +126,3 @@ def draw_agents(
     return flows
 
 
-@kernel
-def select_agents(
-    keys: NDArray[np.uint64], cells: Array, counts: Integers, first: Indices, target: Indices, flows: Integers
-) -> None:
-    """Send exactly `flows` agents along each edge, each choice of agents being equally likely."""
-    for row in range(len(cells)):
-        undecided, places = counts[row].copy(), flows[row].copy()
-        unfilled, agent = places.sum(), 0
-        while unfilled > 0:
-            cell = cells[row, agent]
-            if first[cell] < first[cell + 1]:  # the padding comes last, and is never reached
-                ticket = int(agent_draw(keys[row], agent) * undecided[cell])
-                undecided[cell] -= 1
-                for edge in range(first[cell], first[cell + 1]):
-                    ticket -= places[edge]
-                    if ticket < 0:
-                        cells[row, agent] = target[edge]
-                        places[edge] -= 1
-                        unfilled -= 1
-                        break
-            agent += 1

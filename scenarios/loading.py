@@ -27,7 +27,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     Bad input raises InputError.
     """
     if isinstance(source, Scenario):
-        return build(source.to_dict(), overrides, Path(), source.notes) if overrides else source
+        return build(source.to_dict(), overrides, Path(), source.reading_notes) if overrides else source
     if isinstance(source, Mapping):
         return build(plain(source), overrides, Path())
     if not isinstance(source, str | os.PathLike):
@@ -48,7 +48,8 @@ def build(
         apply_override(raw, key, value)
     spec, notes = read_spec(raw, base)
     scenario = Scenario(spec)
-    scenario.notes = tuple(dict.fromkeys([*earlier_notes, *notes, *check(scenario)]))
+    scenario.reading_notes = (*earlier_notes, *notes)
+    scenario.notes = tuple(dict.fromkeys([*scenario.reading_notes, *check(scenario)]))
     return scenario
 
 

@@ -18,6 +18,7 @@ class Scenario:
     def __init__(self, spec: Spec, notes: Sequence[str] = ()) -> None:
         self.spec = spec
         self.notes = tuple(notes)
+        self.reading_notes: tuple[str, ...] = ()  # those of `notes` that an override does not make anew
         self.name: str = spec.name
         self.ticks: int = spec.ticks
         self.bounded = spec.equations == "bounded"

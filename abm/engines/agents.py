@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from epimigrate.engines.base import Engine
 from epimigrate.engines.crew import Crew
 from epimigrate.graph import Graph
-from epimigrate.kernels.agents import draw_agents, select_agents
+from epimigrate.kernels.agents import draw_agents
 from epimigrate.kernels.flows import round_quotas
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.screen import LANES
+from epimigrate.kernels.selection import select_agents
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import whole_start
 

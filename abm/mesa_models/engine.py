@@ -13,10 +13,10 @@ from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
 from epimigrate.graph import Graph
-from epimigrate.kernels.agents import select_agents
 from epimigrate.kernels.flows import round_quotas
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.random import agent_draw
+from epimigrate.kernels.selection import select_agents
 from epimigrate.mesa_models.offers import Offer
 from epimigrate.model import Model
 from epimigrate.scenarios.errors import suggest

@@ -7,9 +7,10 @@ import sys
 import numpy as np
 import pytest
 
-from epimigrate.kernels.agents import draw_agents, select_agents
+from epimigrate.kernels.agents import draw_agents
 from epimigrate.kernels.flows import round_quotas
 from epimigrate.kernels.random import agent_draw, stream_keys
+from epimigrate.kernels.selection import select_agents
 from epimigrate.kernels.trait_agents import WEIGHT_UNIT, draw_trait_agents, weigh_cells
 
 AGENTS = 4096 + 640
@@ -99,8 +100,8 @@ def test_quotas_are_exact_and_fall_evenly_on_agents():
     assert set(flows[:, 0]) == {1}
     assert set(flows[:, 1]) == {7, 8}
     assert abs(flows[:, 1].mean() - 7.25) < 5 * np.sqrt(0.25 * 0.75 / runs)
-    cells = np.zeros((runs, 49), np.uint16)
+    cells = np.pad(np.zeros((runs, 49), np.uint16), [(0, 0), (0, 15)], constant_values=3)
     select_agents(keys, cells, counts, first, target, flows)
     np.testing.assert_array_equal((cells == 2).sum(axis=1), flows[:, 1])
     share = 7.25 / 49
-    assert abs((cells == 2).mean(axis=0) - share).max() < 5 * np.sqrt(share * (1 - share) / runs)
+    assert abs((cells[:, :49] == 2).mean(axis=0) - share).max() < 5 * np.sqrt(share * (1 - share) / runs)
