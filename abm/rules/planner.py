@@ -9,7 +9,9 @@ from epimigrate.diseases.sird import places
 from epimigrate.errors import SolverError
 from epimigrate.kernels.free_choice import choose_freely
 from epimigrate.kernels.jit import Flags, Floats
-from epimigrate.kernels.planner import EXACT, Setting, charge_fees, plan_bounded, plan_unbounded, pose
+from epimigrate.kernels.planner import EXACT, Resolution, Setting, charge_fees, plan_bounded, plan_unbounded, pose
+from epimigrate.kernels.planner_ascent import ascend
+from epimigrate.kernels.planner_model import new_plan
 from epimigrate.kernels.planner_taxes import private_values
 from epimigrate.kernels.sird import INFECTED, RECOVERED
 from epimigrate.rules.base import Moves
@@ -33,7 +35,7 @@ class Planner(LaissezFaire):
         rates[:, :RECOVERED] = chosen.reshape(rates[:, :RECOVERED].shape)
         rates[:, RECOVERED] = setting.recovered_rates
         # With nobody infected or nowhere to go, there is nothing to miss.
-        in_doubt = now.counts[:, INFECTED].any(axis=(1, 2)) & setting.natural.any(axis=(1, 2))
+        in_doubt = np.asarray(now.counts[:, INFECTED].any(axis=(1, 2)) & setting.natural.any(axis=(1, 2)))
         caveats = {"local_optimum": in_doubt, "coarse_optimum": flawed} if self.scenario.bounded else {"saddle": flawed}
         bounds = {"rate_floor": active[:, 0], "max_rate": active[:, 1]}
         bounds |= {name: np.repeat(applies[:, None], cities, axis=1) for name, applies in caveats.items()}
@@ -70,7 +72,9 @@ class Planner(LaissezFaire):
         else:
             rates = np.empty((replications, *setting.natural.shape[1:]))
             failed = plan_unbounded(setting, counts, rates, prices, flawed)
-            cure = 'Its first-order conditions may have no solution: set equations = "bounded".'
+            if failed >= 0 and _climb_unbounded(setting, counts, rates, prices):
+                failed = -1
+            cure = 'Its first-order conditions may have no solution. Set equations = "bounded", or raise migration.fee.'
         if failed >= 0:
             where = f"tick {now.tick + 1} of replication {now.replications[failed]}"
             raise SolverError(f"Rule 'planner' did not converge at {where}. {cure}")
@@ -107,6 +111,22 @@ class Planner(LaissezFaire):
             np.stack(np.broadcast_arrays(parameters["doses"], parameters["imported"]), axis=1),
             unit,
         )
+
+
+def _climb_unbounded(setting: Setting, counts: Floats, rates: Floats, prices: Floats) -> bool:
+    """Newton's method can cycle round the corner where doses run out. A climb finds a maximum there, if one exists."""
+    for row in range(len(counts)):
+        problem = pose(setting, False, Resolution(0.0, float(_RESOLUTIONS[0, 1])), counts, row)
+        plan = new_plan(problem)
+        plan.choice.rates[:] = problem.menu.natural
+        try:
+            ascend(problem, plan, new_plan(problem), np.zeros_like(plan.arrivals), -np.inf)
+        except np.linalg.LinAlgError:  # welfare rose without limit
+            return False
+        if not np.abs(plan.prices - plan.gradient).max() <= 1e-7 * setting.unit:
+            return False
+        rates[row], prices[row] = plan.choice.rates, plan.prices
+    return True
 
 
 def _as_rows(values: Floats) -> Floats:

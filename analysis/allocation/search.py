@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 from epimigrate.kernels.jit import Floats
 
@@ -77,7 +77,7 @@ class Search:
             start / scale,
             method="SLSQP",
             bounds=[(0.0, 1.0 / each) for each in scale],
-            constraints={"type": "eq", "fun": lambda point: point @ scale - 1.0, "jac": lambda _: scale},
+            constraints=LinearConstraint(scale, 1.0, 1.0),
             options={"eps": step, "ftol": 1e-4 if self._noisy else 1e-8, "maxiter": 10 if self._noisy else 40},
         )
 

@@ -149,6 +149,16 @@ def test_a_closed_route_stays_closed():
     assert welfare(scenario) > welfare(scenario, {"migration.rule": "laissez-faire"})
 
 
+def test_paper_equations_solve_on_the_corner_where_doses_run_out():
+    scenario = em.load("three-cities-paper", PLANNER | {"disease.doses": 5000})
+    assert welfare(scenario) > welfare(scenario, {"migration.rule": "laissez-faire"})
+
+
+def test_paper_equations_with_no_first_order_point_raise():
+    with pytest.raises(em.SolverError, match="bounded"):
+        em.run(em.load("three-cities-paper", PLANNER | {"disease.elasticity": 0.6}))
+
+
 def test_an_optimum_can_sit_where_doses_run_out():
     scenario = em.load("three-cities", PLANNER | {"ticks": 1, "cities.focus.doses": 5300})
     problem = PlainProblem(scenario)

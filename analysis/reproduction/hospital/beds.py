@@ -1,6 +1,7 @@
 """Figures 2 and 3: rates and welfare as beds move from the large city to the focus."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ def _rate_findings(rates: pd.DataFrame) -> list[Finding]:
     susceptible = wide.xs("susceptible", level="state")
     out_of_focus = wide.xs(("infected", "focus", "large"), level=tuple(_ROUTE))
     from_focus = susceptible.xs("focus", level="origin")
-    claims = {
+    claims: dict[str, Any] = {
         "the susceptible move to the small city above the natural rate": susceptible.xs("small", level="destination")
         > 0,
         "the focus's susceptible prefer the small city to the large": (
@@ -92,7 +93,7 @@ def _welfare_findings(welfare: pd.DataFrame) -> list[Finding]:
     free, printed = (run_as_printed(three_cities(rule)).outcomes["welfare"][0] for rule in RULES)
     best = {(rule, equations): _best_beds(rule, equations) for rule in RULES for equations in ("paper", "bounded")}
     peaks = "; ".join(f"{rule} {best[rule, 'paper']:,.0f} (bounded {best[rule, 'bounded']:,.0f})" for rule in RULES)
-    top, bounded_top = (int(ratio[name].idxmax()) for name in ("paper", "bounded"))
+    top, bounded_top = (_BEDS[int(ratio[name].argmax())] for name in ("paper", "bounded"))
     return [
         Finding("Figure 3", "the planner raises welfare at every split", "always", span, bool(gain["paper"].min() > 0)),
         Finding("Abstract", "the planner's gain", "up to 2%", span, bool(0 < gain["paper"].max() <= 0.02)),

@@ -106,12 +106,12 @@ def _finding(row: str, measure: str, cells: pd.DataFrame) -> Finding:
 
 def _rankings(table: pd.DataFrame) -> list[Finding]:
     """The conclusions that section 4.4 draws from the table."""
-    wide = table.set_index(["measure", "row", "case"]).astype({"published": float})
+    wide = table.set_index("case").astype({"published": float})
     findings = []
     for measure, sign in zip(MEASURES, (-1, -1, -1, 1), strict=False):
-        columns = wide.xs(measure)[["published", "paper", "bounded"]]
-        right = sign * (columns.xs("planner") - columns.xs("laissez-faire")) > 0
-        where = {name: ", ".join(right.index[right[name]]) or "none" for name in right}
+        free, planned = (wide[(wide["measure"] == measure) & (wide["row"] == rule)] for rule in RULES)
+        right = {name: sign * (planned[name] - free[name]) > 0 for name in ("published", "paper", "bounded")}
+        where = {name: ", ".join(free.index[right[name]]) or "none" for name in right}
         claim = f"the planner {'raises' if sign > 0 else 'lowers'} the {measure} in every case"
         ours = f"in cases: {where['paper']} (bounded: {where['bounded']})"
         findings.append(
