@@ -67,10 +67,9 @@ def solve_path(
     people = economy.start if people is None else np.ascontiguousarray(people, float)
     last = max(scenario.ticks if last is None else last, first + 1)
     given = scenario.spec.migration.horizon
+    margin = guess.horizon - guess.last if guess else _FIRST_MARGIN
     if given:  # it moves out only for ticks past the scenario's own
         margin = given - min(last, scenario.ticks)
-    else:
-        margin = guess.horizon - guess.last if guess else _FIRST_MARGIN
     path, tries = guess, 0
     while True:
         path = _solve_to(economy, timeline, first, last, last + margin, people, path)

@@ -69,7 +69,8 @@ class Households:
         for _ in range(_MOST_IMPROVEMENTS):
             error = (earned + self._log_sums() - self.values).swapaxes(0, 1).reshape(len(earned[0]), -1, 1)
             slopes = np.eye(error.shape[1]) - self._tastes.discount * self._chains(self._health)
-            self.values = self.values + self._by_state(np.linalg.solve(slopes, error))
+            step: Floats = np.linalg.solve(slopes, error).astype(np.float64, copy=False)
+            self.values = np.add(self.values, self._by_state(step))
             self._choose()
             if np.abs(error).max() < max(1e-9, 1e-14 * value_scale(self.values)):  # each step squares the error
                 return

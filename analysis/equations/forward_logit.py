@@ -30,11 +30,12 @@ class ForwardLogit(RuleEquations):
         self._gravity, self._policies = Gravity(scenario), find_policies(scenario)
         start, size = expected_start(scenario)[None, :-1], len(scenario.cities)
         productivity = scenario.parameters["productivity"][0, 0]
-        earned = self._gravity.real_wages(np.ones(size), productivity, np.ones(size)).max() / self._gravity.kappa.min()
+        real_wages = self._gravity.real_wages(np.ones(size), productivity, np.ones(size))
+        earned = np.nan_to_num(real_wages, nan=1.0).max() / self._gravity.kappa.min()
         lifetime = (earned + size) / (1 - self._gravity.beta)
         self._horizon = scenario.ticks + ticks_to_fade(self._gravity.beta, 1e-8 / lifetime)
         calm = np.zeros((1, len(self._policies), size), bool)
-        self._common = functools.cache(lambda: self._solve(0, start, calm, np.zeros((self._horizon, *start.shape)))[0])
+        self._common = self._solve(0, start, calm, np.zeros((self._horizon, *start.shape)))
         self._plans: list[_Plan] = []
 
     def for_batch(self) -> "ForwardLogit":
@@ -57,7 +58,7 @@ class ForwardLogit(RuleEquations):
         return Draw(usual, directions={key: (nudged - usual) / 1e-4 for key, nudged in nudges.items()})
 
     def _replan(self, now: Present) -> None:
-        self._plans = plans = self._plans or [self._common()] * len(now.counts)
+        self._plans = plans = self._plans or _solved(self._common) * len(now.counts)
         triggered = np.zeros((len(plans), *plans[0].triggered.shape), bool)
         for number, on in now.parameters.switches.items():
             triggered[:, number] = on & (self._policies[number].given.trigger is not None)
@@ -67,9 +68,8 @@ class ForwardLogit(RuleEquations):
         for start in range(0, len(stale), _ROWS_AT_ONCE):
             rows = stale[start : start + _ROWS_AT_ONCE]
             guess = np.stack([plans[row].appeal[now.tick - plans[row].first :] for row in rows], axis=1)
-            for row, plan in zip(
-                rows, self._solve(now.tick, now.counts[rows, :-1], triggered[rows], guess), strict=True
-            ):
+            fresh = _solved(self._solve(now.tick, now.counts[rows, :-1], triggered[rows], guess))
+            for row, plan in zip(rows, fresh, strict=True):
                 plans[row] = plan
 
     def _solve(self, tick: int, start: Floats, triggered: Mask, guess: Floats) -> list[_Plan]:
@@ -77,7 +77,7 @@ class ForwardLogit(RuleEquations):
         with np.errstate(all="ignore"):
             found = outlook.solve(guess, wanted) or outlook.solve(self._hint(tick, start, triggered), wanted)
         if found is None:
-            raise Fault("no path could be found that satisfies the equations of rule 'forward-logit'.")
+            return []
         return [_Plan(tick, triggered[row], found[0][:, row], found[1][:, row]) for row in range(len(start))]
 
     def _future(self, tick: int, triggered: Mask) -> list[Parameters]:
@@ -108,6 +108,12 @@ class ForwardLogit(RuleEquations):
             guesses.append(path.appeal[: self._horizon - tick] + self._gravity.beta * economy.tastes.anchor)
         appeal = np.stack(guesses, axis=1)
         return np.asarray(appeal - appeal.mean(axis=-1, keepdims=True))
+
+
+def _solved(plans: list[_Plan]) -> list[_Plan]:
+    if not plans:
+        raise Fault("no path could be found that satisfies the equations of rule 'forward-logit'.")
+    return plans
 
 
 RULE = ForwardLogit

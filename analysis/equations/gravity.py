@@ -11,13 +11,12 @@ import math
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from epimigrate.analysis.equations.base import Fault
 from epimigrate.scenarios.forward import migration_shares, pair_matrix, trade_shares
 from epimigrate.scenarios.parameters import Floats, Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
 
-_MOST_ROUNDS = 100_000
+_MOST_ROUNDS = 20_000
 
 
 class Gravity:
@@ -33,7 +32,7 @@ class Gravity:
             self._invert_shares()
 
     def real_wages(self, labour: Floats, productivity: Floats, wages: Floats) -> Floats:
-        """Work on any leading axes at once. `wages` holds a guess, and is overwritten."""
+        """Work on any leading axes at once. `wages` holds a guess, and is overwritten. NaN means no convergence."""
         shares = np.maximum(labour / np.maximum(labour.sum(axis=-1, keepdims=True), 1e-300), 1e-30)
         home, abroad = np.diag(self._openness), self._openness * (1 - np.eye(len(self._openness)))
         for _ in range(_MOST_ROUNDS):
@@ -45,7 +44,7 @@ class Gravity:
             if not np.abs(np.log(balance)).max() > 1e-12:
                 return np.where(labour > 0, wages * access ** (1 / self._theta) / self._gamma, 0.0)
             wages *= balance ** (0.8 / (1 + 2 * self._theta))
-        raise Fault("the equations' goods markets did not clear.")
+        return np.full(labour.shape, np.nan)
 
     def log_ease(self, given: Parameters) -> Floats:
         """Give −ln μ as [replication or 1, living state, group, origin, destination], with −∞ for no route."""

@@ -39,14 +39,13 @@ class Outlook:
 
     def __init__(self, gravity: Gravity, start: Floats, future: Sequence[Parameters]) -> None:
         self._gravity, self._start, self._future = gravity, start, future
-        self._wages = np.ones((len(future), len(start), start.shape[-1]))
 
     def solve(self, appeal: Floats, wanted: int) -> tuple[Floats, Floats] | None:
         """Give the appeal and the people by tick, exact for the first `wanted`; or None if the iteration stalls."""
         weights = self._gravity.beta ** np.maximum(np.arange(len(appeal)) - wanted, 0)
-        damping, earlier = 1.0, np.inf
+        damping, earlier, wages = 1.0, np.inf, np.ones(appeal[:, :, 0, 0].shape)
         for _ in range(_MOST_SWEEPS):
-            response, people, scale = self._sweep(appeal)
+            response, people, scale = self._sweep(appeal, wages)
             gap = (weights * np.abs(response - appeal).max(axis=(1, 2, 3, 4))).max()
             if gap <= _TOLERANCE * max(1.0, scale / 100):
                 return appeal, people
@@ -56,7 +55,7 @@ class Outlook:
             appeal, earlier = appeal + damping * (response - appeal), gap
         return None
 
-    def _sweep(self, appeal: Floats) -> tuple[Floats, Floats, float]:
+    def _sweep(self, appeal: Floats, wages: Floats) -> tuple[Floats, Floats, float]:
         gravity, people, stages, labour = self._gravity, [self._start], [], []
         for given, seen in zip(self._future, appeal, strict=True):
             moves = choices(given.derived(gravity.log_ease), seen, people[-1])
@@ -65,7 +64,7 @@ class Outlook:
             stages.append(draws)
             labour.append((survivors * _hours(given, survivors)).sum(axis=(1, 2)))
         productivity = np.stack(np.broadcast_arrays(*(given["productivity"][:, 0] for given in self._future)))
-        real_wages = gravity.real_wages(np.array(labour), productivity, self._wages)
+        real_wages = gravity.real_wages(np.array(labour), productivity, wages)
         response, options = np.empty_like(appeal), np.zeros_like(self._start)
         for step, given in reversed(list(enumerate(self._future))):
             values = _hours(given, options) * real_wages[step, :, None, None] / gravity.kappa + options

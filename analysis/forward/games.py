@@ -78,7 +78,7 @@ class Game:
             if name not in found
         ]
         money = dict.fromkeys(("players_welfare", "total_welfare"), "{:,.1f}".format)
-        return "\n\n".join([self.title, self.choices.to_string(index=False, formatters=money), *notes])  # type: ignore[arg-type]
+        return "\n\n".join([self.title, self.choices.to_string(index=False, formatters=money), *notes])
 
 
 def policy_game(

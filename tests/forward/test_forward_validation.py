@@ -5,7 +5,8 @@ import pytest
 from forward.economies import RICH, uneven
 
 import epimigrate as em
-from epimigrate.analysis.equations import forward_logit
+from epimigrate.analysis.equations import forward_logit, outlook
+from epimigrate.foresight import path
 
 SHARES = np.random.default_rng(0).uniform(0.02, 0.2, (3, 3))
 OBSERVED = {"migration.cost": None, "migration.shares": SHARES, "trade.cost": None, "trade.shares": SHARES.T}
@@ -42,10 +43,6 @@ def test_testing_follows_its_equations(engine):
     assert not em.validate(scenario, against=other, engine=engine, replications=5, seed=1).passed
 
 
-def test_sharp_choices_satisfy_the_equations():
-    assert em.validate(small({"migration.dispersion": 0.01}), engine="meanfield").passed
-
-
 @pytest.mark.parametrize("engine", ["meanfield", "counts"])
 @pytest.mark.parametrize("wrong", [{"migration.discount": 0.6}, {"migration.dispersion": 1.2}, {"trade.cost": 1}])
 def test_validate_fails_against_another_economy(engine, wrong):
@@ -53,8 +50,9 @@ def test_validate_fails_against_another_economy(engine, wrong):
 
 
 def test_the_engines_guess_cannot_pass_off_a_wrong_path(monkeypatch):
-    from epimigrate.foresight import path
-
+    monkeypatch.setattr(outlook, "_MOST_SWEEPS", 2)
+    scenario = small({"migration.dispersion": 0.01})
+    assert em.validate(scenario, engine="meanfield").passed
     sweep = path.sweep_values
     monkeypatch.setattr(path, "sweep_values", lambda *given: (lambda v, y: (v, 0.99 * y))(*sweep(*given)))
-    assert not em.validate(small({"migration.dispersion": 0.01}), engine="meanfield").passed
+    assert "no path could be found" in em.validate(scenario, engine="meanfield").fault

@@ -1,5 +1,6 @@
 """Figures 10 to 12: regions 1 and 2 choose containment, for three places of outbreak."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from epimigrate.analysis.forward.games import REGIMES, WELFARES, policy_game
@@ -34,7 +35,7 @@ def games() -> Reproduction:
     return part
 
 
-def _text(choices: list[list[tuple[float, ...]]]) -> str:
+def _text(choices: Sequence[Sequence[tuple[float, ...]]]) -> str:
     return ", ".join(
         f"{regime} {' or '.join(f'({first:g}, {second:g})' for first, second in pairs) or 'none'}"
         for regime, pairs in zip(REGIMES, choices, strict=True)
