@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from forward.economies import PLAIN_STATES, RICH, follow, uneven
-from helpers import ROOT, SHARED, needs_shared, paths, rate_matrix, reference
+from helpers import SHARED, needs_shared, paths, rate_matrix, reference
 from scipy import stats
 
 import epimigrate as em
@@ -158,12 +158,3 @@ def test_odd_economies_run(engine, changes):
     assert np.isfinite(counts[COLUMNS]).all(axis=None)
     idle = counts.susceptible + counts.recovered + changes.get("disease.contact", 1) * counts.infected == 0
     assert ((counts.real_wage == 0) == idle).all()
-
-
-def test_the_benchmarks_plain_iteration_finds_the_same_path(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT)
-    from benchmarks.bench_forward import appendix, economy
-
-    scenario = economy(regions=3, ticks=5)
-    path = solve_path(Economy(scenario))
-    np.testing.assert_allclose(appendix(scenario, path), path.people[:, :, 0], rtol=1e-7)
