@@ -1,7 +1,5 @@
 """The replications' bands over the mean-field path."""
 
-import itertools
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
@@ -22,9 +20,11 @@ def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Fi
     key = "Colour: the mean of the runs, in a band that holds 95% of them" if len(paths) > 1 else "Colour: the run"
     title = f"{headline(result)}\n{key}. Dashes: the equations."
     figure, (whole, by_city, *rest) = new_figure(title, 1, 3 if result.convergence else 2)
-    spare = itertools.cycle(COLOURS[3:6])
-    colours = [STATE_COLOURS.get(state) or next(spare) for state in scenario.states]
-    _draw_over(whole, paths.sum(axis=3), mean_field.sum(axis=2), list(scenario.states), colours)
+    true_states = [state.removeprefix("untested_") for state in scenario.states]
+    names = list(dict.fromkeys(true_states))
+    adding = np.equal.outer(true_states, names).astype(float)
+    colours = [STATE_COLOURS[name] for name in names]
+    _draw_over(whole, paths.sum(axis=3) @ adding, mean_field.sum(axis=2) @ adding, names, colours)
     whole.set(title="Everyone", xlabel="tick", ylabel="people")
     states = ill_states(scenario)
     ill, expected = paths[:, :, states].sum(axis=2), mean_field[:, states].sum(axis=1)

@@ -24,7 +24,8 @@ class Pairing:
         self.simulated, self.reference = simulated, reference
         state, stratum, city = np.indices(simulated.shape).reshape(3, -1)
         group, bin_number = np.divmod(stratum, simulated.strata.bins)
-        group = np.array([reference.groups.index(name) for name in simulated.groups])[group] if reference.groups else 0
+        places = [reference.groups.index(name) for name in simulated.groups] if reference.groups else [0]
+        group = np.take(places, group, mode="clip")
         stratum = group * reference.strata.bins + bin_number % reference.strata.bins
         city = np.array([reference.cities.index(name) for name in simulated.cities])[city]
         self.cell = np.ravel_multi_index((state, stratum, city), reference.shape)  # by simulated cell

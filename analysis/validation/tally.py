@@ -77,7 +77,7 @@ class Tally:
         low, high = np.floor(people * chance - reach), np.ceil(people * chance + reach)
         far = betainc(people - low, low + 1.0, 1.0 - chance) + betainc(high, people - high + 1.0, chance)
         left = edges.by_source(flows).ravel()[cells]
-        sums = _binomial(((left <= low) | (left >= high)).astype(float), far, np.ones(len(far)))
+        sums = _binomial(((left <= low) | (left >= high)).astype(float), np.asarray(far, float), np.ones(len(far)))
         self.spread["changes of health" if edges.transitions else "moves"] += sums
 
     def _add_exits(self, tick: int, edges: Edges, sums: Floats) -> None:

@@ -79,7 +79,7 @@ def validate(
         engine=job.engine,
         replications=replications,
         seed=job.seed,
-        _test_count=verdict.count,
+        _test_count=verdict.test_count,
         _paths=trial.paths.kept(),
         _mean_field=path,
     )

@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
     p_value: float
     tests: pd.DataFrame
     residuals: pd.DataFrame
-    count: int
+    test_count: int
 
 
 def judge(tally: Tally, tolerance: float) -> Verdict:
@@ -40,8 +40,9 @@ def judge(tally: Tally, tolerance: float) -> Verdict:
             place = np.unravel_index(evidence.argmax(), evidence.shape)
             worst, strength = sums[:, *place], float(evidence[place])
             if worst[VARIANCE] or worst[OBSERVED] != worst[EXPECTED]:
-                row = (family.name, name, family.where(*place), *worst[:VARIANCE], float(_z(worst)), p_value(strength))
-                rows.append((strength if strength > 0.0 else -1.0 / (1.0 + abs(row[-2])), row))
+                z = float(_z(worst))
+                row = (family.name, name, family.where(*place), *worst[:VARIANCE], z, p_value(strength))
+                rows.append((strength if strength > 0.0 else -1.0 / (1.0 + abs(z)), row))
     tests = pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: -pair[0])], columns=TEST_COLUMNS)
     return Verdict(
         p_value(float(np.logaddexp.reduce(totals))) if totals else 1.0, tests, _residuals(tally, tolerance), count
