@@ -1,5 +1,6 @@
 """The model behind one browser tab: a run in progress, beside its mean-field path."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,7 @@ class LiveModel(MesaModel):
 
     def __init__(self, choices: Choices, seed: int | str | None = None) -> None:
         self.problem = ""
+        self._stepping = threading.Lock()  # after a quick pause and play, Mesa can step from two threads
         try:
             choices.seed = choices.seed if seed is None else _read_seed(seed)
         except InputError as error:
@@ -47,8 +49,9 @@ class LiveModel(MesaModel):
 
     def step(self) -> None:
         try:
-            if self.running:
-                super().step()
+            with self._stepping:
+                if self.running:
+                    super().step()
         except (InputError, SolverError) as error:
             self.problem, self.running = str(error), False
         self.steps = self.tick  # Mesa shows this, and its buttons step past the end

@@ -1,6 +1,7 @@
 """The dashboard's figure: live curves over the mean-field path, and the latest flows."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -20,7 +21,8 @@ _PLACES = ((0.08, 0.585, 0.3, 0.325), (0.55, 0.585, 0.29, 0.325), (0.08, 0.07, 0
 
 def picture(model: LiveModel) -> bytes:
     image = io.BytesIO()
-    FigureCanvasAgg(draw(model)).print_png(image, pil_kwargs={"compress_level": 1})  # savefig would draw it twice
+    canvas: Any = FigureCanvasAgg(draw(model))
+    canvas.print_png(image, pil_kwargs={"compress_level": 1})  # savefig would draw it twice
     return image.getvalue()
 
 
