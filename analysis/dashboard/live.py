@@ -1,6 +1,8 @@
 """The model behind one browser tab: a run in progress, beside its mean-field path."""
 
+import functools
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,15 +48,16 @@ class LiveModel(MesaModel):
         self.moved: Array = np.zeros(len(self.shown.routes))  # by route, in the latest tick
         self.bounds_met: set[str] = set()
         self.mean_field, self.mean_field_problem = _mean_field(self._job, self._simulation.engine.counts)
+        # Mesa's buttons step past the end, so the guard goes around the wrapper with which Mesa counts its time.
+        setattr(self, "step", functools.partial(self._step_if_running, self.step))  # noqa: B010
 
-    def step(self) -> None:
+    def _step_if_running(self, step: Callable[[], None]) -> None:
         try:
             with self._stepping:
                 if self.running:
-                    super().step()
+                    step()
         except (InputError, SolverError) as error:
             self.problem, self.running = str(error), False
-        self.steps = self.tick  # Mesa shows this, and its buttons step past the end
 
     def paths(self) -> Paths:
         return self._recorder.so_far()

@@ -179,7 +179,7 @@ def test_play_runs_to_the_end(tab):
     tab.press("▶")
     tab.shows(expected(40))
     tab.expect(tab.page.get_by_role("button", name="Step")).to_be_disabled()
-    tab.expect(tab.page.get_by_text("Step: 40", exact=True)).to_be_visible()
+    tab.expect(tab.page.get_by_text(re.compile(r"^(Step: 40|Time: 40\.0)$"))).to_be_visible()
     tab.keep("finished")
 
 
