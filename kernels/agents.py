@@ -124,5 +124,3 @@ def draw_agents(
             start = next_block(claimed, row, start)
         count_by_edge(outcomes.tally, first, flows[row])
     return flows
-
-

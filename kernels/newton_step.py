@@ -97,8 +97,9 @@ def solve_step(jacobian: Jacobian, diagonal: Floats, residual: Floats, tolerance
         direction, image = pairs[count, 0], pairs[count, 1]
         # After the first, directions come from the last image, which cannot stall as the remainder can.
         source = remainder if count == 0 else pairs[count - 1, 1]
+        size = math.sqrt(dot(source, source))
         for city in range(cities):
-            direction[city] = source[city] / diagonal[city]
+            direction[city] = source[city] / (size * diagonal[city])
         multiply(jacobian, direction, image, scratch)
         for earlier in range(count):
             overlap = dot(image, pairs[earlier, 1])

@@ -138,3 +138,10 @@ def test_tiny_fees_reach_the_equilibrium(seed):
 def test_a_solver_that_cannot_converge_says_so(setting):
     with pytest.raises(em.SolverError, match=r"did not converge at tick 1 .* raise migration\."):
         em.run(em.load("three-cities", setting), engine="meanfield")
+
+
+@pytest.mark.parametrize("rule", ["laissez-faire", "logit"])
+def test_the_solver_follows_an_epidemic_all_the_way_down(rule):
+    dying = {"disease.transmission": 0, "disease.recovery": 0.9, "cities.small.beds": 0, "disease.max_load": 1}
+    result = em.run(em.load("three-cities", dying | {"migration.rule": rule, "ticks": 400}), engine="meanfield")
+    assert result.counts.infected.iloc[-1] < 1e-300

@@ -1,0 +1,128 @@
+"""What must hold for any scenario, over every rule, disease and engine."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from worlds import PREFERENCES
+
+import epimigrate as em
+from epimigrate.scenarios.keys.migration import RULES
+from epimigrate.scenarios.keys.spec import DISEASES
+
+PAIRS = [(rule, disease) for rule, needs in RULES.items() for disease in needs.diseases or DISEASES]
+STATES = ["susceptible", "exposed", "infected", "recovered", "dead"]
+GROUPS = [{"name": "a", "share": 0.3, "susceptibility": 2, "mobility": 0.5}, {"name": "b", "infectiousness": 0.5}]
+
+one_of = st.sampled_from
+shares = one_of([0.1, 0, 0.01, 0.5, 1])
+DISEASE_KEYS = {
+    "sird": {
+        "transmission": one_of([0.4, 0, 6]),
+        "recovery": shares,
+        "death": shares,
+        "elasticity": one_of([1, 0.5]),
+        "recovery_crowding": shares,
+        "death_crowding": shares,
+        "max_load": one_of([None, 2]),
+        "vaccination": one_of([0, 0.1]),
+        "doses": one_of([0, 7.5]),
+    },
+    "seir": {
+        "transmission": one_of([0.4, 0, 3]),
+        "onset": shares,
+        "recovery": shares,
+        "waning": shares,
+        "doses": one_of([0, 7.5]),
+        "tolerance": st.just(0.3),
+    },
+    "sis": {"transmission": one_of([0.5, 0, 0.4, 1]), "recovery": shares, "imported": one_of([0, 2.5])},
+}
+
+
+@st.composite
+def scenarios(draw, rule, disease):
+    swapping = rule == "sorting"
+    size = 2 if swapping else draw(one_of([3, 1, 2, 6]))
+    populations = [draw(one_of([500, 1, 40]))] * 2 if swapping else [draw(one_of([500, 0, 1, 40])) for _ in range(size)]
+    limit = draw(one_of([1, 0.2]))
+    natural = np.reshape(draw(st.lists(shares, min_size=size**2, max_size=size**2)), (size, size))
+    scenario = {
+        "ticks": 4,
+        "disease": {"kind": disease} | draw(st.fixed_dictionaries(DISEASE_KEYS[disease])),
+        "preferences": PREFERENCES | {"sickness_cost": 1},
+        "migration": {
+            "rule": rule,
+            "natural_rate": natural * limit / max(size - 1, 1),
+            "max_rate": limit,
+            "fee": draw(one_of([100, 1, 1e-3, 1e-7])),
+            "fee_scaling": draw(one_of(["constant", "proportional"])),
+            "dispersion": draw(one_of([3, 0.3] if rule == "forward-logit" else [10, 0.1, 1e-5])),
+            "cost": draw(one_of([0.1, 3])),
+            "discount": 0.8,
+        },
+        "trade": {"cost": 2, "elasticity": 3, "substitution": 2},
+        "cities": [
+            {
+                "name": index,
+                "population": people,
+                "infected": int(people * draw(shares)),
+                "beds": draw(one_of([50, 0, 1])),
+            }
+            for index, people in enumerate(populations)
+        ],
+    }
+    if not swapping and draw(st.booleans()):
+        scenario["groups"] = GROUPS
+    if draw(st.booleans()):
+        trigger = draw(one_of([None, {"measure": "infected", "above": 0.05}]))
+        scenario["interventions"] = [{"start": 2, "end": 3, "scale": {"transmission": 0.5}, "trigger": trigger}]
+    return scenario
+
+
+def assert_sound(result):
+    counts, scenario = result.counts, result.scenario
+    states = [state for state in STATES if state in counts]
+    assert np.isfinite(counts.select_dtypes("number")).all(axis=None)
+    assert (counts[[*states, "new_infections"]] >= 0).all(axis=None)
+    totals = counts.groupby(["replication", "tick"])[states].sum().sum(axis=1)
+    if result.provenance["engine"] == "meanfield":
+        np.testing.assert_allclose(totals, scenario.population, rtol=1e-9)
+    else:
+        assert (totals == scenario.population).all()
+
+
+@pytest.mark.parametrize(("rule", "disease"), PAIRS)
+@settings(max_examples=20)
+@given(data=st.data())
+def test_any_scenario_gives_a_sound_result_or_a_solver_says_so(rule, disease, data):
+    scenario = em.load(data.draw(scenarios(rule, disease)))
+    vast = em.load(scenario, {"scale": 2**31 + 1})
+    try:
+        rates = em.rates(scenario)
+        for engine, size in (("agents", scenario), ("counts", scenario), ("counts", vast), ("meanfield", scenario)):
+            assert_sound(em.run(size, engine=engine, replications=2, seed=1, threads=1))
+    except em.SolverError as error:
+        # Only choices at the edge of double precision may defeat a solver.
+        sharpest = {"logit": scenario.spec.migration.dispersion}.get(rule, scenario.spec.migration.fee)
+        assert rule in ("laissez-faire", "logit", "planner"), error
+        assert sharpest < 1e-4, error
+        return
+    assert (rates.rate >= 0).all()
+    limit = 1 if rule in ("forward-logit", "sorting") else scenario.spec.migration.max_rate
+    origins = [column for column in ("state", "group", "origin") if column in rates]
+    assert (rates.groupby(origins).rate.sum() <= limit + 1e-9).all()
+
+
+@pytest.mark.parametrize(("rule", "disease"), PAIRS)
+@settings(max_examples=3)
+@given(data=st.data(), engine=one_of(["agents", "counts", "meanfield"]))
+def test_a_saved_result_repeats_from_its_own_folder(rule, disease, data, engine):
+    scenario = em.load(data.draw(scenarios(rule, disease)), {"migration.fee": 1, "migration.dispersion": 3})
+    with tempfile.TemporaryDirectory() as folder:
+        first = em.run(scenario, engine=engine, replications=2, seed=7, out=folder)
+        pd.testing.assert_frame_equal(em.run(Path(folder)).counts, first.counts, check_exact=True)
