@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.errors import InputError
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.section import validated
 from epimigrate.scenarios.tables import Table, TableSource, read_table

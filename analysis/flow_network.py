@@ -1,19 +1,16 @@
 """Draw the flows between cities: on a map where the cities have coordinates, and otherwise on a ring."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
-from numpy.typing import NDArray
 
 from epimigrate.results.figure import COLOURS, plain_text
+from epimigrate.scenarios.arrays import Array, Floats
 from epimigrate.scenarios.scenario import Scenario
-
-Floats = NDArray[np.float64]
-Array = NDArray[Any]
 
 _MOST_ARROWS = 40
 _MOST_NAMES = 12

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import InputError, listing
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.keys.sird import UNTESTED
-from epimigrate.scenarios.parameters import Floats, route_values
+from epimigrate.scenarios.parameters import route_values
 from epimigrate.scenarios.scenario import Scenario
 
 RULE = "forward-logit"

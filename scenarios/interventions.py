@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from epimigrate.scenarios.arrays import Flags, Floats
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import city_model
 from epimigrate.scenarios.keys.interventions import Intervention
 from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
-from epimigrate.scenarios.parameters import PREFERENCE_KEYS, Floats, Parameters
+from epimigrate.scenarios.parameters import PREFERENCE_KEYS, Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.section import validated
 from epimigrate.scenarios.travel import most_leaving
-
-Mask = NDArray[np.bool_]
 
 _WHOLE_CITY_KEYS = ("beds", "max_load", "productivity")
 _POSITIVE_KEYS = ("fee", "dispersion", "cost")
@@ -53,19 +51,19 @@ class Policy:
             for key, amount in getattr(given, action).items()
         ]
 
-    def mask(self, key: str, chosen: Sequence[str] | None, names: Sequence[str]) -> Mask:
+    def mask(self, key: str, chosen: Sequence[str] | None, names: Sequence[str]) -> Flags:
         for name in sorted(set(chosen or ()) - set(names)):
             raise InputError(f"{self.key}.{key}: '{name}' is not in the scenario. {suggest(name, names)}")
         return np.isin(names, chosen) if chosen else np.ones(len(names) or 1, bool)
 
-    def apply(self, arrays: dict[str, Floats], on: Mask) -> None:
+    def apply(self, arrays: dict[str, Floats], on: Flags) -> None:
         """Change `arrays` wherever the intervention is `on`, which is [replication, city]."""
         for change in self.changes:
             if change.key in arrays:  # another rule's key has nothing to change
                 values = arrays[change.key]
                 arrays[change.key] = np.where(self._reach(change.key, on), change.of(values), values)
 
-    def _reach(self, key: str, on: Mask) -> Mask:
+    def _reach(self, key: str, on: Flags) -> Flags:
         on = on & self._cities
         if key in ROUTE_KEYS:
             places = self._routes_on(on)
@@ -76,7 +74,7 @@ class Policy:
         states = self._travellers if key == "natural_rate" and not self.given.states else self._states
         return places[:, None, None] & states[:, None, None] & self._groups[:, None]
 
-    def _routes_on(self, on: Mask) -> Mask:
+    def _routes_on(self, on: Flags) -> Flags:
         """A route follows the end that the intervention names, or else either end."""
         routes, given = self._scenario.routes, self.given
         leaving, entering = on[:, routes.origin], on[:, routes.destination]
@@ -84,10 +82,10 @@ class Policy:
             return np.asarray(self._routes & (leaving if given.origins else entering))
         return np.asarray(self._routes & (leaving | entering))
 
-    def _route_mask(self) -> Mask:
+    def _route_mask(self) -> Flags:
         cities, routes, given = self._scenario.cities, self._scenario.routes, self.given
         destinations = self.mask("destinations", given.destinations, cities)
-        chosen: Mask = self._origins[routes.origin] & destinations[routes.destination]
+        chosen: Flags = self._origins[routes.origin] & destinations[routes.destination]
         if given.routes:
             self.mask("routes", [name for pair in given.routes for name in pair], cities)
             index = {name: number for number, name in enumerate(cities)}
@@ -128,7 +126,7 @@ def find_policies(scenario: Scenario) -> list[Policy]:
     return [Policy(scenario, given, number) for number, given in enumerate(scenario.spec.interventions)]
 
 
-def parameters_under(scenario: Scenario, active: Sequence[tuple[Policy, Mask]]) -> Parameters:
+def parameters_under(scenario: Scenario, active: Sequence[tuple[Policy, Flags]]) -> Parameters:
     """Apply interventions in the order written, each in the replications and cities where it is on."""
     if not active:
         return scenario.parameters

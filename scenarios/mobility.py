@@ -46,7 +46,7 @@ def modelled_flows(given: MobilityModel, cities: Sequence[City], key: str, notes
     kept = len(cities) - 1 if places is None else min(given.destinations, len(cities) - 1)
     check_route_count(len(cities) * kept, key)
     destinations, people = np.empty((len(cities), kept), np.int64), np.zeros((len(cities), kept))
-    for origin in np.flatnonzero(population):
+    for origin in np.flatnonzero(population).tolist():
         pull = _pull(given, population, _distances(places, origin, len(cities)), origin)
         destinations[origin] = best = np.argsort(-pull, kind="stable")[:kept]
         people[origin] = given.moving * population[origin] * pull[best] / max(pull[best].sum(), 1e-300)

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
 from epimigrate.scenarios.keys.pairs import PairTable
@@ -25,7 +26,6 @@ from epimigrate.scenarios.routes import Routes
 from epimigrate.scenarios.strata import Strata
 from epimigrate.scenarios.travel import state_rates
 
-Floats = NDArray[np.float64]
 Derived = TypeVar("Derived")
 
 _ROUTE_MULTIPLIERS = {"natural_rate": "mobility", "fee": "fee_factor"}

@@ -1,14 +1,12 @@
 """Natural rates that differ by state, and the limit on their sum."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.keys.spec import Spec
 from epimigrate.scenarios.routes import Routes
-
-Floats = NDArray[np.float64]
 
 
 def most_leaving(spec: Spec, max_rate: Floats | float) -> Floats:

@@ -10,11 +10,11 @@ from epimigrate.analysis.allocation.question import Question
 from epimigrate.analysis.allocation.search import STAGES, Search
 from epimigrate.errors import SolverError
 from epimigrate.job import new_job, whole_option
-from epimigrate.kernels.jit import Floats
 from epimigrate.progress import progress_bar
 from epimigrate.results.result import Result
 from epimigrate.results.summary import describe_sample
 from epimigrate.runner import run
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, load
 

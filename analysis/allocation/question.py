@@ -7,8 +7,8 @@ from numbers import Real
 import numpy as np
 
 from epimigrate.errors import InputError
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.result import Result
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.loading import load
 from epimigrate.scenarios.scenario import Scenario

@@ -11,10 +11,10 @@ from epimigrate.analysis.dashboard.controls import Controls, Settings
 from epimigrate.engines.meanfield import MeanField
 from epimigrate.errors import InputError, SolverError
 from epimigrate.job import Job, checked_seed
-from epimigrate.kernels.jit import Array
 from epimigrate.mesa_models.model import MesaModel
 from epimigrate.mesa_models.recording import LiveRecorder
 from epimigrate.model import Model
+from epimigrate.scenarios.arrays import Array
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.simulation import Simulation, Step
 

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 
 from epimigrate.analysis.dashboard.live import LiveModel, Paths
 from epimigrate.analysis.flow_network import Shading, draw_flow_network, short_name
-from epimigrate.kernels.jit import Array
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
+from epimigrate.scenarios.arrays import Array
 
 _GREY = "#BBBBBB"
 _PLACES = ((0.08, 0.585, 0.3, 0.325), (0.55, 0.585, 0.29, 0.325), (0.08, 0.07, 0.3, 0.39), (0.5, 0.04, 0.42, 0.42))

@@ -9,7 +9,8 @@ import numpy as np
 
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.edges import Transition, find_edges
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.analysis.equations.arrays import add_up
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 

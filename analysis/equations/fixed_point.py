@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from epimigrate.analysis.equations.arrays import ratio
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.routes import Routes
 
 _GOAL = 1e-12  # the gap that counts as none, as a share of all patients

@@ -9,8 +9,9 @@ import numpy as np
 from epimigrate.analysis.equations.base import Draw, Fault, Present, RuleEquations
 from epimigrate.analysis.equations.gravity import Gravity, ticks_to_fade
 from epimigrate.analysis.equations.outlook import Outlook, choices
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.interventions import Mask, find_policies, parameters_under
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
 

@@ -11,8 +11,9 @@ import math
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.forward import migration_shares, pair_matrix, trade_shares
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
 

@@ -8,7 +8,7 @@ import numpy as np
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.one_tick import OneTick, Response
 from epimigrate.analysis.equations.sird import Given
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 
 class LaissezFaire(OneTick):

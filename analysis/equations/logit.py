@@ -9,7 +9,7 @@ from scipy.special import expit
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.one_tick import OneTick, Response
 from epimigrate.analysis.equations.sird import Given
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 _LOG_OF_ZERO = -1e300
 

@@ -18,7 +18,7 @@ from epimigrate.analysis.equations.base import Draw, Present, RuleEquations
 from epimigrate.analysis.equations.fixed_point import Linearised, find_fixed_point
 from epimigrate.analysis.equations.sird import Given, I, R, S
 from epimigrate.errors import SolverError
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.routes import Routes
 
 

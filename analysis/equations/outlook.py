@@ -15,7 +15,8 @@ from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.gravity import Gravity
 from epimigrate.analysis.equations.sird import Given, I, R, S
 from epimigrate.analysis.equations.sird_testing import UNTESTED_I, UNTESTED_R, UNTESTED_S
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.parameters import Parameters
 
 _Stage = list[tuple[int, int | None, Floats]]  # from a state, to a state or to death, with a chance
 

@@ -21,7 +21,7 @@ from epimigrate.analysis.equations.laissez_faire import LaissezFaire
 from epimigrate.analysis.equations.one_tick import arrivals, gains, infected_values
 from epimigrate.analysis.equations.sird import I, R, S
 from epimigrate.model import Model
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 

@@ -18,8 +18,9 @@ from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.base import DiseaseEquations, Draw, Fault, Present, RuleEquations, quota
 from epimigrate.analysis.equations.edges import Transition, find_edges
 from epimigrate.errors import SolverError
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.keys.seir import SeirKeys
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.parameters import Parameters
 
 S, E, I, R = range(4)  # noqa: E741
 TRANSITIONS = (

@@ -16,7 +16,7 @@ from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.base import DiseaseEquations, Draw, Present, RuleEquations, nudged
 from epimigrate.analysis.equations.edges import Transition
 from epimigrate.analysis.equations.sird import Given, I, R, S
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 UNTESTED_S, UNTESTED_I, UNTESTED_R, D = range(3, 7)
 

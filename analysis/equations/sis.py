@@ -13,7 +13,7 @@ import numpy as np
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.base import DiseaseEquations, Draw, Present, RuleEquations, nudged, quota
 from epimigrate.analysis.equations.edges import Transition
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 HEALTHY, SICK = range(2)
 TRANSITIONS = (Transition("infection", HEALTHY, SICK, "susceptibility"), Transition("recovery", SICK, HEALTHY))

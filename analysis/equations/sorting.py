@@ -15,8 +15,8 @@ from epimigrate.analysis.equations.base import Draw, Fault, Present, RuleEquatio
 from epimigrate.analysis.equations.sis import HEALTHY, SICK
 from epimigrate.analysis.equations.sorting_path import Terms, largest_regret, pairs
 from epimigrate.rules.sorting import Sorting as Proposer
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.interventions import find_policies, parameters_under
-from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from epimigrate.analysis.equations.sis import HEALTHY, SICK
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 
 _TIE = 1e-6  # sides this close in number both move, at a rent between their two offers

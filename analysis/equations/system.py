@@ -8,8 +8,8 @@ from typing import Any
 from epimigrate.analysis.equations.base import DiseaseEquations, Draw, Present, RuleEquations
 from epimigrate.analysis.equations.triggers import Timetable
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.forward import has_testing
-from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 

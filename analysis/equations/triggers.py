@@ -8,9 +8,10 @@ import numpy as np
 
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.base import Present
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.interventions import Mask, find_policies, parameters_under
 from epimigrate.scenarios.keys.interventions import Trigger
-from epimigrate.scenarios.parameters import Floats, Parameters
+from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 
 _NEVER = -1

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from epimigrate.analysis.estimation.data import Floats
 from epimigrate.analysis.estimation.draft import Calibration
 from epimigrate.analysis.estimation.ledger import Ledger
 from epimigrate.errors import InputError, SolverError
@@ -26,6 +25,7 @@ from epimigrate.kernels.forward_choice import all_chances
 from epimigrate.kernels.forward_health import FALLS_ILL
 from epimigrate.kernels.forward_path import Regimes, sweep_people, sweep_values
 from epimigrate.kernels.sird import SUSCEPTIBLE
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import load
 
 _PROBE = 1e-2  # any rate will do, to learn how many ticks of change each matrix of costs holds

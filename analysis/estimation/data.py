@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from epimigrate.analysis.estimation.keys import Settings
 from epimigrate.analysis.estimation.tidy import Layout, Tidy, day_text, read_tidy
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.tables import read_pairs
 
-Floats = NDArray[np.float64]
 Days = NDArray[np.int64]
 
 _PAIR = ("origin", "destination")

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.matching import Matching
 from epimigrate.analysis.estimation.moves import Moves
 from epimigrate.analysis.estimation.trade import Trade
+from epimigrate.scenarios.arrays import Floats
 
 Draft = dict[str, Any]
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimigrate.analysis.estimation.data import Data, Days, Floats
+from epimigrate.analysis.estimation.data import Data, Days
+from epimigrate.scenarios.arrays import Floats
 
 
 @dataclass(frozen=True)

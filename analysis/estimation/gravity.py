@@ -14,9 +14,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.ledger import Ledger
 from epimigrate.analysis.estimation.regression import Fit, regress
+from epimigrate.scenarios.arrays import Floats
 
 _PARAMETERS = {"log_distance": "distance", "border": "border"}
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.estimation import published
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
 
 _COLUMNS = ["parameter", "estimate", "std_error", "published", "used", "source"]

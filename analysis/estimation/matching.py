@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.epidemic import Epidemic
 from epimigrate.analysis.estimation.ledger import NOT_NEGATIVE, Ledger
 from epimigrate.analysis.estimation.regression import Fit, regress, regression_table
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.gravity import fit_gravity
 from epimigrate.analysis.estimation.ledger import Ledger
 from epimigrate.analysis.estimation.regression import regress, regression_table
 from epimigrate.analysis.estimation.trade import trade_year
+from epimigrate.scenarios.arrays import Floats
 
 
 def yearly_movers(data: Data) -> dict[int, Floats]:

@@ -7,9 +7,10 @@ A phone can visit several regions, so a row need not sum to 1.
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data, Days, Floats
+from epimigrate.analysis.estimation.data import Data, Days
 from epimigrate.analysis.estimation.tidy import day_text
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 
 
 def index_by_period(data: Data, periods: Days) -> pd.DataFrame:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.migration import yearly_movers
 from epimigrate.analysis.estimation.mobility import mobility_shares
+from epimigrate.scenarios.arrays import Floats
 
 _DAYS_IN_YEAR = 365
 

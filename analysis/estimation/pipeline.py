@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.estimation.cost_changes import fit_cost_changes
-from epimigrate.analysis.estimation.data import Data, Floats
+from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.draft import Calibration, Draft
 from epimigrate.analysis.estimation.epidemic import rebuild_epidemic
 from epimigrate.analysis.estimation.facts import case_regressions, mobility_regressions
@@ -25,6 +25,7 @@ from epimigrate.analysis.estimation.trade import Trade, estimate_trade, uniform_
 from epimigrate.errors import InputError
 from epimigrate.extras import require
 from epimigrate.runner import run
+from epimigrate.scenarios.arrays import Floats
 
 
 def estimate(

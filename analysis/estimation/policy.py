@@ -7,9 +7,10 @@ indicators, and a period's value is the mean of its days.
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data, Days, Floats
+from epimigrate.analysis.estimation.data import Data, Days
 from epimigrate.analysis.estimation.keys import Measure
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
 
 

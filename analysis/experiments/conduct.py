@@ -14,7 +14,6 @@ from epimigrate.analysis.experiments.experiment import Experiment
 from epimigrate.analysis.experiments.outcomes import OutcomeDigest
 from epimigrate.dispatch import Scheduler, Work, dispatch, open_workers
 from epimigrate.job import Job, checked_seed
-from epimigrate.kernels.jit import Integers
 from epimigrate.progress import progress_bar
 from epimigrate.request import Request, refuse_fewer, refuse_resume_without
 from epimigrate.results.folder import Folder, writing
@@ -22,6 +21,7 @@ from epimigrate.results.layout import EXPERIMENT
 from epimigrate.results.parquet import joined
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Tables
+from epimigrate.scenarios.arrays import Integers
 from epimigrate.workers import Workers
 
 Kind = TypeVar("Kind", bound=Experiment)

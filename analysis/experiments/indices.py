@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 
 
 class Method(NamedTuple):

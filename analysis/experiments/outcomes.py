@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from epimigrate.kernels.jit import Array
 from epimigrate.results.recorder import Recorder, Tables
+from epimigrate.scenarios.arrays import Array
 
 LABELS = {
     "cases": "New cases",

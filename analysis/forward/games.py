@@ -25,9 +25,9 @@ from epimigrate.errors import InputError, SolverError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import solve_path
 from epimigrate.kernels.forward_choice import KNOWN
-from epimigrate.kernels.jit import Flags, Floats
 from epimigrate.kernels.sird import INFECTED
 from epimigrate.progress import progress_bar
+from epimigrate.scenarios.arrays import Flags, Floats
 from epimigrate.scenarios.errors import listing, suggest
 from epimigrate.scenarios.loading import Source, load
 from epimigrate.scenarios.scenario import Scenario

@@ -9,9 +9,9 @@ from epimigrate.diseases.sird import places
 from epimigrate.errors import InputError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.steady import find_steady
-from epimigrate.kernels.jit import Floats
 from epimigrate.kernels.sird import city_chances
 from epimigrate.model import Model
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.forward import RULE, has_testing
 from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.keys.seir import SeirKeys

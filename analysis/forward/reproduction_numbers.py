@@ -21,7 +21,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
 
 from epimigrate.analysis.forward.linear_epidemic import linearise
 from epimigrate.errors import SolverError
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import Source, load
 
 _MOST_DENSE = 600

@@ -9,7 +9,7 @@ from epimigrate.errors import InputError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import Path, solve_path
 from epimigrate.foresight.steady import Steady, find_steady
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.forward import RULE
 from epimigrate.scenarios.loading import Source, load

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epimigrate.analysis.reporting.sample import Sample
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, draw_band, draw_cities, new_figure, plain_text
+from epimigrate.scenarios.arrays import Floats
 
 MOST_PANELS = 12
 MOST_IN_MATRIX = 30

@@ -11,8 +11,8 @@ import pandas as pd
 from epimigrate.analysis.reporting import figures, page
 from epimigrate.analysis.reporting.sample import Sample
 from epimigrate.errors import InputError
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.figure import STATE_COLOURS, draw_result
+from epimigrate.scenarios.arrays import Floats
 
 _DRAWN_ELSEWHERE = (
     "replication",

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.engines.meanfield import MeanField
-from epimigrate.kernels.jit import Floats
 from epimigrate.model import Model
 from epimigrate.results.layout import locate
 from epimigrate.results.parquet import joined, opened, row_groups
 from epimigrate.results.result import read
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import load
 from epimigrate.simulation import Simulation
 

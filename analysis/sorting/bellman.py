@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from epimigrate.analysis.sorting.economy import Economy
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 HEALTHY, SICK = range(2)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from epimigrate.errors import InputError
 from epimigrate.land_market import market_terms
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from epimigrate.analysis.sorting.economy import Economy
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 _NUDGE = 1e-7
 _SCAN = np.linspace(1e-9, 1.0 - 1e-9, 4001)  # shares of the safe city's endemic prevalence

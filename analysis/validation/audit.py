@@ -20,7 +20,7 @@ from epimigrate.engines.agents import Agents
 from epimigrate.engines.base import Engine
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.graph import Graph
-from epimigrate.kernels.jit import Array, Floats
+from epimigrate.scenarios.arrays import Array, Floats
 from epimigrate.simulation import Simulation
 
 

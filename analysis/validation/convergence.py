@@ -12,9 +12,9 @@ from epimigrate.analysis.validation.pairing import Pairing
 from epimigrate.analysis.validation.paths import mean_field, simulations
 from epimigrate.errors import InputError
 from epimigrate.job import Job
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.limits import MOST_PEOPLE
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 _DECADES = np.array([1.0, 10.0, 100.0, 1000.0])

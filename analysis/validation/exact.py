@@ -11,7 +11,7 @@ from epimigrate.analysis.equations.base import Fault
 from epimigrate.analysis.equations.edges import departures
 from epimigrate.analysis.equations.system import Course, System
 from epimigrate.analysis.validation.pairing import Pairing
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.simulation import Simulation, Step
 
 _FLOOR = 1e-6  # of everyone: below this size, a gap is measured against it

@@ -10,7 +10,7 @@ from epimigrate.analysis.validation.outcome import Validation
 from epimigrate.analysis.validation.paths import ill_states
 from epimigrate.analysis.validation.wording import headline
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, draw_band, new_figure, plain_text
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 _CITIES = 6
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from epimigrate.analysis.validation.convergence import Convergence
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

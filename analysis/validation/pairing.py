@@ -10,9 +10,9 @@ from epimigrate.analysis.equations.arrays import add_up
 from epimigrate.analysis.equations.edges import Edges
 from epimigrate.errors import InputError
 from epimigrate.graph import Graph
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 

@@ -14,7 +14,7 @@ from epimigrate.job import Job
 from epimigrate.model import Model
 from epimigrate.plan import plan_job
 from epimigrate.resources import usable_cores
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.simulation import Simulation
 

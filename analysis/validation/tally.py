@@ -8,7 +8,7 @@ from scipy.special import betainc
 
 from epimigrate.analysis.equations.arrays import add_up, ratio
 from epimigrate.analysis.equations.edges import Edges
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 # Every sum leads with these. The last is the scale of the error that solvers may leave in the expectation.

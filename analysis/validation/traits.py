@@ -6,8 +6,8 @@ from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.edges import Edges
 from epimigrate.analysis.validation.pairing import Pairing
 from epimigrate.engines.trait_agents import TraitAgents
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.keys.traits import HEALTH_TRAITS
-from epimigrate.scenarios.parameters import Floats
 
 
 class Census:

@@ -21,9 +21,9 @@ from epimigrate.errors import InputError
 from epimigrate.job import Job, new_job, whole_option
 from epimigrate.progress import progress_bar
 from epimigrate.rules.base import Rule
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.scenarios.parameters import Floats
 
 
 def validate(

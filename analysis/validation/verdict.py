@@ -9,7 +9,7 @@ import pandas as pd
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.validation.evidence import log_evidence, p_value
 from epimigrate.analysis.validation.tally import EXPECTED, OBSERVED, SIZE, VARIANCE, Tally
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 TEST_COLUMNS = ["family", "test", "where", "observed", "expected", "z", "p_value"]
 RESIDUAL_COLUMNS = ["tick", "city", "transition", "observed", "expected", "z"]

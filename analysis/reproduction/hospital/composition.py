@@ -17,8 +17,8 @@ from epimigrate.analysis.reproduction.hospital.setups import (
     side_by_side,
     three_cities,
 )
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.figure import STATE_COLOURS, new_figure
+from epimigrate.scenarios.arrays import Floats
 
 
 def reproduce() -> Reproduction:

@@ -6,7 +6,7 @@ E · diag(weights) · Eᵀ · diag(people at the origin) / k. It shares no code 
 
 import numpy as np
 
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
 

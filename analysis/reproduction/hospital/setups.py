@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.result import Result
 from epimigrate.runner import run
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.bundle import bundled_path
 from epimigrate.scenarios.loading import load
 from epimigrate.scenarios.scenario import Scenario

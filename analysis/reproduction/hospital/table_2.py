@@ -14,8 +14,8 @@ from epimigrate.analysis.reproduction.hospital.setups import (
     side_by_side,
     three_cities,
 )
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.result import Result
+from epimigrate.scenarios.arrays import Floats
 
 
 def transition_matrix(rates: Floats, start: Floats, given: dict[str, Floats], *, bounded: bool) -> Floats:

@@ -6,9 +6,9 @@ from epimigrate.analysis.reproduction.findings import Finding, Reproduction
 from epimigrate.analysis.reproduction.hospital.dense import dense_rates
 from epimigrate.analysis.reproduction.hospital.setups import run_as, table_4_case, three_cities
 from epimigrate.first_rates import rates
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.result import Result
 from epimigrate.rules.base import Moves, Rule
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 

@@ -23,7 +23,7 @@ from epimigrate.analysis.reproduction.hospital.setups import (
 )
 from epimigrate.analysis.reproduction.hospital.table_2 import parameters_of
 from epimigrate.analysis.reproduction.hospital.table_3 import run_as_printed
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 
 MEASURES = ("deaths per 100 cases", "deaths per 10,000", "cases per 10,000", "SD with contagion", "SD, no contagion")
 _ROWS = ("initial", *RULES)

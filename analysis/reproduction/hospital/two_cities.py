@@ -12,7 +12,7 @@ from epimigrate.analysis.reproduction.hospital.setups import (
     side_by_side,
     three_cities,
 )
-from epimigrate.kernels.jit import Floats
+from epimigrate.scenarios.arrays import Floats
 
 _BEDS = (250, 500, 1000, 2000, 4000, 8000)
 # Equation, state, origin and the published sign of the derivative.

@@ -6,7 +6,7 @@ import pandas as pd
 from epimigrate.analysis.reproduction.sorting.example import HILL, MARSH, Example
 from epimigrate.analysis.sorting.economy import Economy
 from epimigrate.errors import SolverError
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 OUTCOMES = ("sorted, marsh is the sink", "sorted, hill is the sink", "both endemic")
 STARTS = (np.arange(50) + 0.5) / 100

@@ -9,9 +9,9 @@ from epimigrate.analysis.sorting.bellman import crossing_cost, rent_bounds
 from epimigrate.analysis.sorting.economy import Economy, read_economy
 from epimigrate.analysis.sorting.steady_states import SteadyStates, sorting_steady_states
 from epimigrate.runner import run
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.bundle import bundled_path
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.parameters import Floats
 
 MARSH, HILL = range(2)
 SAMPLES = 40

@@ -9,7 +9,7 @@ from epimigrate.analysis.reproduction.findings import Finding
 from epimigrate.analysis.reproduction.sorting.example import HILL, MARSH, SAMPLES, Example
 from epimigrate.analysis.sorting.bellman import HEALTHY, SICK, clearing_burden, values
 from epimigrate.analysis.sorting.economy import Economy
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 _ROUNDING = 1e-9
 

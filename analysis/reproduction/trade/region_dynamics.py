@@ -11,8 +11,8 @@ from epimigrate.analysis.reproduction.findings import Finding, Reproduction
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import solve_path
 from epimigrate.kernels.forward_health import FALLS_ILL
-from epimigrate.kernels.jit import Floats
 from epimigrate.results.figure import COLOURS, new_figure
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import load
 
 _Series = dict[str, Floats]  # each is [tick, region], or [tick, route]

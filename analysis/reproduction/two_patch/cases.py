@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.interpolate import CubicHermiteSpline
 
 from epimigrate.runner import run
+from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.bundle import bundled_path
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.parameters import Floats
 from epimigrate.scenarios.scenario import Scenario
 
 DAYS = 60

@@ -6,7 +6,7 @@ from scipy.stats import binomtest
 
 from epimigrate.analysis.reproduction.findings import Finding
 from epimigrate.analysis.reproduction.two_patch import cases
-from epimigrate.scenarios.parameters import Floats
+from epimigrate.scenarios.arrays import Floats
 
 # How we read the paper's words.
 UNCHANGED, SLIGHT, DRASTIC = 0.01, 0.10, 0.50
