@@ -62,7 +62,7 @@ def fill_luck(key: np.uint64, start: int, size: int, luck: Array) -> None:
 @leaf
 def screen_block(block: Array, leading: Array, band_size: int, limits: Integers, masks: Array, hits: Array) -> int:
     """List the agents who may leave, and say how many they are."""
-    top = np.iinfo(block.dtype).max
+    top = (1 << 8 * block.itemsize) - 1  # np.iinfo would make loading this kernel import scipy.linalg
     floors = (min(band_size, top), min(2 * band_size, top), min(3 * band_size, top))
     band_limits = (limits[0], limits[1], limits[2], limits[3])
     for word in range(len(block) // LANES):

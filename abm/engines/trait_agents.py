@@ -26,7 +26,6 @@ class TraitAgents(Agents):
         self._sort_into_bins()
         self._means = [scenario.strata.means[name][0] if name in HEALTH_TRAITS else 1.0 for name in self._names]
         self._values /= np.array([mean or 1.0 for mean in self._means], np.float32)[:, None]
-        self._damping = self._find_damping()
         self._weighing = np.array([self._names.index(name) for name in _WEIGHING if name in self._names], np.int64)
         self._totals = self._weigh()
 
@@ -51,7 +50,7 @@ class TraitAgents(Agents):
         edge_trait = np.full(len(graph.target), -1)
         for name, edges in graph.traits:
             edge_trait[edges] = self._names.index(name) if name in self._names else -1
-        traits = (self._values, edge_trait, self._damping, self._weighing)
+        traits = (self._values, edge_trait, self._weighing)
         claimed = np.zeros(len(keys), np.int64)
         parts = self._crew.share(
             lambda: draw_trait_agents(
@@ -73,13 +72,6 @@ class TraitAgents(Agents):
             cell_count = self.counts[0].size
             recount = [np.bincount(row[: self.size], minlength=cell_count) for row in self.cells]
             self.counts = np.reshape(recount, self.counts.shape)
-
-    def _find_damping(self) -> Array:
-        largest = np.ones(self.cells.shape, np.float32)
-        for index, name in enumerate(self._names):
-            if name in HEALTH_TRAITS and name not in _WEIGHING:
-                np.maximum(largest, self._values[:, index], out=largest)
-        return np.divide(np.float32(255.9), largest, out=largest).astype(np.uint8)
 
     def _weigh(self) -> Integers:
         cell_count = self.counts[0].size

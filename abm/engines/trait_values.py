@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from epimigrate.errors import InputError
 from epimigrate.kernels.jit import Array, Integers
-from epimigrate.kernels.trait_agents import draw_trait, random_words
+from epimigrate.kernels.trait_values import draw_trait, random_words
 from epimigrate.scenarios.distributions import LEVELS, levels, mixing_matrix
 from epimigrate.scenarios.keys.traits import TRAITS
 from epimigrate.scenarios.scenario import Scenario

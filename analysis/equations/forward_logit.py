@@ -9,8 +9,8 @@ import numpy as np
 from epimigrate.analysis.equations.base import Draw, Fault, Present, RuleEquations
 from epimigrate.analysis.equations.gravity import Gravity, ticks_to_fade
 from epimigrate.analysis.equations.outlook import Outlook, choices
-from epimigrate.scenarios.arrays import Floats
-from epimigrate.scenarios.interventions import Mask, find_policies, parameters_under
+from epimigrate.scenarios.arrays import Flags, Floats
+from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
@@ -20,7 +20,7 @@ _ROWS_AT_ONCE = 32
 
 class _Plan(NamedTuple):
     first: int
-    triggered: Mask  # [intervention, city]
+    triggered: Flags  # [intervention, city]
     appeal: Floats  # this and the next are [tick from the first, living state, group, city]
     people: Floats
 
@@ -73,7 +73,7 @@ class ForwardLogit(RuleEquations):
             for row, plan in zip(rows, fresh, strict=True):
                 plans[row] = plan
 
-    def _solve(self, tick: int, start: Floats, triggered: Mask, guess: Floats) -> list[_Plan]:
+    def _solve(self, tick: int, start: Floats, triggered: Flags, guess: Floats) -> list[_Plan]:
         outlook, wanted = Outlook(self._gravity, start, self._future(tick, triggered)), self.scenario.ticks - tick
         with np.errstate(all="ignore"):
             found = outlook.solve(guess, wanted) or outlook.solve(self._hint(tick, start, triggered), wanted)
@@ -81,7 +81,7 @@ class ForwardLogit(RuleEquations):
             return []
         return [_Plan(tick, triggered[row], found[0][:, row], found[1][:, row]) for row in range(len(start))]
 
-    def _future(self, tick: int, triggered: Mask) -> list[Parameters]:
+    def _future(self, tick: int, triggered: Flags) -> list[Parameters]:
         """A trigger is expected to stay as it is."""
 
         @functools.cache
@@ -93,7 +93,7 @@ class ForwardLogit(RuleEquations):
         ticks = range(tick + 1, self._horizon + 1)
         return [under(tuple(each.number for each in self._policies if each.given.covers(at))) for at in ticks]
 
-    def _hint(self, tick: int, start: Floats, triggered: Mask) -> Floats:
+    def _hint(self, tick: int, start: Floats, triggered: Flags) -> Floats:
         """Where choices are too sharp for plain iteration, begin it at the engines' answer.
 
         That is only a first guess: it is kept if these equations leave it unchanged, and not otherwise.

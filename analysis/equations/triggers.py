@@ -8,8 +8,8 @@ import numpy as np
 
 from epimigrate.analysis.equations.arrays import ratio
 from epimigrate.analysis.equations.base import Present
-from epimigrate.scenarios.arrays import Floats
-from epimigrate.scenarios.interventions import Mask, find_policies, parameters_under
+from epimigrate.scenarios.arrays import Flags, Floats
+from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.keys.interventions import Trigger
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
@@ -29,7 +29,7 @@ class Timetable:
         switches = [(self._policies[number], self._switch(number, now)) for number in due]
         return parameters_under(self._scenario, [(policy, on) for policy, on in switches if on.any()])
 
-    def _switch(self, number: int, now: Present) -> Mask:
+    def _switch(self, number: int, now: Present) -> Flags:
         trigger, since = self._policies[number].given.trigger, self._on_since[number]
         if trigger is None:
             return np.ones(since.shape, bool)

@@ -11,14 +11,13 @@ fixed beforehand. By Markov's inequality it reaches 1 / level with probability a
 
 import numpy as np
 
+from epimigrate.scenarios.arrays import Floats
+
 _POWERS = np.arange(-24, 6)
 _TILTS = 2.0**_POWERS  # λ is about the relative error that its term is best at finding
 _PRIOR = 1.0 / (1.0 + ((_POWERS + 4) / 4) ** 2)  # most of the weight is on errors of 0.4% to 100%
 _LOG_WEIGHTS = np.log(_PRIOR / (2.0 * _PRIOR.sum()))
 _CHUNK = 4096
-
-
-from epimigrate.scenarios.arrays import Floats
 
 
 def log_evidence(residual: Floats, variance: Floats) -> Floats:

@@ -74,7 +74,6 @@ def test_pass_with_traits_matches_a_plain_loop(personal):
     random = np.random.default_rng(2)
     traits = np.exp(random.normal(0, 2, (2, 3, AGENTS))).astype(np.float32)
     edge_trait = random.integers(-1, 2 if personal else 0, len(target))
-    damping = (255.9 / np.maximum(traits[:, :2].max(axis=1), 1)).astype(np.uint8)
     expected_cells, expected_flows = plain_pass(
         cells,
         first,
@@ -84,7 +83,7 @@ def test_pass_with_traits_matches_a_plain_loop(personal):
     )
     before = weigh_cells(cells, traits[:, 2], 40)
     flows, change = draw_trait_agents(
-        KEYS, cells, np.zeros(2, int), first, target, chances, 10, traits, edge_trait, damping, np.array([2])
+        KEYS, cells, np.zeros(2, int), first, target, chances, 10, traits, edge_trait, np.array([2])
     )
     np.testing.assert_array_equal(cells, expected_cells)
     np.testing.assert_array_equal(flows, expected_flows)
