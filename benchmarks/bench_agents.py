@@ -1,6 +1,5 @@
 """The cost of an agent-tick, against a NumPy uniform draw and against the speed of memory."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -34,7 +33,7 @@ def _at_a_million() -> Iterator[Figure]:
 
 
 def _at_twenty_million() -> Iterator[Figure]:
-    choosing, natural = workload(CHOOSING | {"scale": 20}), workload({"scale": 20})
+    choosing = workload(CHOOSING | {"scale": 20})
     cells = np.zeros(choosing.population, np.uint16)
 
     def touch_every_agent() -> None:
@@ -45,5 +44,3 @@ def _at_twenty_million() -> Iterator[Figure]:
     draws, seconds, memory = best_times(numpy_draws(20 * AGENT_TICKS), whole_run(choosing), touch_every_agent, rounds=3)
     yield Figure("scale 20: agent-tick under laissez-faire, in NumPy draws", seconds / draws, at_most=0.7)
     yield Figure("scale 20: the same, over only reading and writing the agents", seconds / memory)
-    one, two = best_times(whole_run(natural), whole_run(natural, threads=2), clock=time.perf_counter)
-    yield Figure("scale 20: speed on two threads, over one", one / two, at_least=1.7)

@@ -43,6 +43,8 @@ def measure() -> Iterator[Figure]:
         for engine in ("agents", "counts", "meanfield"):
             few, many = best_times(whole_run(small, engine=engine), whole_run(large, engine=engine), rounds=3)
             yield Figure(f"3,000 cities over 300, {rule}, {engine}", many / few, at_most=10)
+        few, many = best_times(whole_run(em.load(small, {"scale": 10})), whole_run(large), rounds=2)
+        yield Figure("the same, agents, with six million people in both", many / few, at_most=10)
     for name, sizes in SIZES.items():
         few, many = best_times(*(whole_run(workload(keys), **options) for keys, options in sizes), rounds=2)
         yield Figure(f"ten times the {name}: time", many / few, at_most=10)
