@@ -7,7 +7,6 @@ import contextlib
 import http.client
 import os
 import re
-import shutil
 import signal
 import socket
 import subprocess
@@ -22,7 +21,6 @@ import epimigrate as em
 from epimigrate.analysis.dashboard.server import works_offline
 
 PATIENCE = 240  # seconds, for a busy machine
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 NAME = "<script>window.hit=1</script> {{1+1}} =1+1"
 
 pytest.importorskip("solara", reason="the extra 'dashboard' is not installed")
@@ -64,25 +62,13 @@ def server(tmp_path_factory):
         yield running
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("chromium is not on PATH")
-    if not works_offline():
-        pytest.skip('solara-assets does not match solara, so the page needs a network: pip install ".[dashboard]"')
-    playwright.expect.set_options(timeout=1000 * PATIENCE)
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium, args=FLAGS, timeout=1000 * PATIENCE)
-
-
 class Tab:
     """Refuses every request that is not to the test's own server."""
 
     def __init__(self, browser, port):
         from playwright.sync_api import expect
 
+        expect.set_options(timeout=1000 * PATIENCE)
         self.expect, self.faults, self._home = expect, [], f"http://127.0.0.1:{port}/"
         self.page = page = browser.new_page(viewport={"width": 1500, "height": 950})
         page.set_default_timeout(1000 * PATIENCE)
@@ -133,6 +119,8 @@ class Tab:
 
 @pytest.fixture
 def tab(browser, server):
+    if not works_offline():
+        pytest.skip('solara-assets does not match solara, so the page needs a network: pip install ".[dashboard]"')
     tab = Tab(browser, server[1])
     yield tab
     tab.page.close()

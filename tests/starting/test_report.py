@@ -14,6 +14,12 @@ from epimigrate.scenarios.bundle import bundled_scenarios
 HOSTILE = "<script>document.title='run'</script>"
 
 
+@pytest.fixture
+def page(browser):
+    with browser.new_page() as page:
+        yield page
+
+
 def test_a_browser_shows_every_figure_and_keeps_names_as_text(tmp_path, page):
     names = {"name": HOSTILE, "cities.0.name": HOSTILE, "cities.1.name": r"$\bad{$", "cities.2.name": "=1+1"}
     groups = [{"name": "<img src=x>", "share": 0.3}, {"name": "rest"}]
