@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from epimigrate.analysis.dashboard.live import LiveModel, Paths
-from epimigrate.analysis.flow_network import Shading, draw_flow_network, short_name
+from epimigrate.analysis.dashboard.network import Shading, draw_flow_network, short_name
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
 from epimigrate.scenarios.arrays import Array
 

@@ -7,8 +7,8 @@ from helpers import paths
 import epimigrate as em
 from epimigrate.analysis.dashboard.controls import Controls, Settings
 from epimigrate.analysis.dashboard.live import Choices, LiveModel
+from epimigrate.analysis.dashboard.network import draw_flow_network
 from epimigrate.analysis.dashboard.picture import draw, picture
-from epimigrate.analysis.flow_network import draw_flow_network
 from epimigrate.results.figure import new_figure
 from epimigrate.rules.natural import RULE as NATURAL
 
