@@ -80,14 +80,11 @@ class Recorder:
             return np.asarray(rows[name].sum(axis=(2, 3)))
 
         infected = totals("infected")
-        dead = totals("dead") if "dead" in rows else np.zeros_like(infected)
-        outcomes = {
-            "replication": self._replications,
-            "cases": totals("new_infections").sum(axis=1),
-            "deaths": dead[:, -1] - dead[:, 0],
-            "peak_infected": infected.max(axis=1),
-            "peak_tick": infected.argmax(axis=1),
-        }
+        outcomes = {"replication": self._replications, "cases": totals("new_infections").sum(axis=1)}
+        if "dead" in rows:
+            dead = totals("dead")
+            outcomes["deaths"] = dead[:, -1] - dead[:, 0]
+        outcomes |= {"peak_infected": infected.max(axis=1), "peak_tick": infected.argmax(axis=1)}
         if "hospital_load" in rows:
             outcomes["peak_hospital_load"] = rows["hospital_load"].max(axis=(1, 2, 3))
         if "welfare" in rows:

@@ -79,6 +79,9 @@ class Result:
     def __repr__(self) -> str:
         return str(self.summary())
 
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
     def _write_tables(self, folder: Path) -> None:
         for name in table_names(self.provenance):
             if isinstance(self._source, Path):

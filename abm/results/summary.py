@@ -10,13 +10,16 @@ import pandas as pd
 
 from epimigrate.results.bounds import Columns, bound_warnings
 
-_LABELS = {
+# Every outcome of a run or an experiment, in the order shown.
+LABELS = {
     "cases": "New cases",
     "deaths": "New deaths",
     "peak_infected": "Peak infected",
     "peak_tick": "Tick of the peak",
+    "final_infected": "Infected at the end",
     "peak_hospital_load": "Peak hospital load",
     "welfare": "Welfare",
+    "welfare_per_person": "Welfare per person",
 }
 
 
@@ -39,14 +42,9 @@ class Summary:
         return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.warnings)]))
 
     def _repr_html_(self) -> str:
-        table = self.as_text().to_html(index=False, border=0)
-        return "".join(
-            [
-                f"<p><b>{html.escape(self.title)}</b></p>",
-                table,
-                *(f"<p>{html.escape(text)}</p>" for text in self.warnings),
-            ]
-        )
+        title = "<br>".join(map(html.escape, self.title.splitlines()))
+        warnings = "".join(f"<p>{html.escape(text)}</p>" for text in self.warnings)
+        return f"<p><b>{title}</b></p>{self.as_text().to_html(index=False, border=0)}{warnings}"
 
     def as_text(self) -> pd.DataFrame:
         """Give the table as it is printed."""
@@ -60,12 +58,12 @@ class Summary:
             whole = name == "peak_tick" and not varied
             places = 2 if name == "peak_hospital_load" else 0 if whole or abs(values[0]) >= 1000 else 1
             mean, mean_low, mean_high, low, high = (f"{value:,.{places}f}" for value in values)
-            rows.append([_LABELS[name], mean, f"{mean_low} to {mean_high}", f"{low} to {high}"][: len(rows[0])])
+            rows.append([LABELS[name], mean, f"{mean_low} to {mean_high}", f"{low} to {high}"][: len(rows[0])])
         return rows
 
 
 def summarise(provenance: dict[str, Any], outcomes: Columns) -> Summary:
-    names = [name for name in _LABELS if name in set(outcomes)]
+    names = [name for name in LABELS if name in set(outcomes)]
     table = pd.DataFrame(
         [describe_sample(np.asarray(outcomes[name], float)) for name in names],
         index=names,

@@ -16,14 +16,13 @@ import pandas as pd
 from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import Design, changed, describe_changes
 from epimigrate.analysis.experiments.experiment import Experiment, tidy
-from epimigrate.analysis.experiments.outcomes import LABELS
 from epimigrate.analysis.experiments.text import aligned, numbers
 from epimigrate.diseases.base import Disease
 from epimigrate.dispatch import Scheduler
 from epimigrate.errors import InputError
 from epimigrate.request import Request
 from epimigrate.results.provenance import differences
-from epimigrate.results.summary import describe_sample
+from epimigrate.results.summary import LABELS, describe_sample
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.loading import Source, load
 from epimigrate.scenarios.scenario import Scenario

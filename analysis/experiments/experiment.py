@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 import pyarrow as pa
 
-from epimigrate.analysis.experiments.outcomes import LABELS
-from epimigrate.results.bounds import bound_names, bound_wording
+from epimigrate.results.bounds import CAVEATS, bound_names, bound_wording
 from epimigrate.results.folder import Folder, writing
 from epimigrate.results.layout import EXPERIMENT
 from epimigrate.results.parquet import write_pieces
 from epimigrate.results.spreadsheet import csv_text
+from epimigrate.results.summary import LABELS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,8 @@ class Experiment(ABC):
                 continue
             where = f"in {met['point'].nunique():,} of {points:,} scenarios"
             what = bound_wording(name, self.provenance["scenario"]["equations"])
-            lines.append(f"Warning: {what}, {where}, first at tick {met[f'first_{name}'].min()}.")
+            grade = CAVEATS.get(name, "Warning").partition(":")[0]
+            lines.append(f"{grade}: {what}, {where}, first at tick {met[f'first_{name}'].min()}.")
         return (*lines, *(f"Note: {note}" for note in self.provenance["notes"]))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":

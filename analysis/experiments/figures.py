@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epimigrate.analysis.experiments.experiment import for_everyone
-from epimigrate.analysis.experiments.outcomes import LABELS
 from epimigrate.analysis.experiments.text import cell
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
+from epimigrate.results.summary import LABELS
 
 _MOST_TICKS = 12
 

@@ -6,18 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from epimigrate.results.recorder import Recorder, Tables
+from epimigrate.results.summary import LABELS
 from epimigrate.scenarios.arrays import Array
-
-LABELS = {
-    "cases": "New cases",
-    "deaths": "New deaths",
-    "peak_infected": "Peak infected",
-    "peak_tick": "Tick of the peak",
-    "final_infected": "Infected at the end",
-    "peak_hospital_load": "Peak hospital load",
-    "welfare": "Welfare",
-    "welfare_per_person": "Welfare per person",
-}
+from epimigrate.scenarios.keys.sird import UNTESTED
 
 
 @dataclass(frozen=True)
@@ -64,6 +55,7 @@ class OutcomeDigest:
         if "welfare" in rows:
             outcomes["welfare"] = path("welfare").sum(axis=1)
         if "welfare" in rows and len(self.groups) > 1:
-            people = np.sum([path(state)[:, 0] for state in self.states], axis=0)
+            # The rows give true states, which already hold the untested.
+            people = np.sum([path(state)[:, 0] for state in self.states if state not in UNTESTED], axis=0)
             outcomes["welfare_per_person"] = outcomes["welfare"] / np.where(people > 0, people, np.nan)
         return outcomes

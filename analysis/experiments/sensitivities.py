@@ -17,7 +17,6 @@ from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size
 from epimigrate.analysis.experiments.experiment import Experiment, for_everyone, tidy
 from epimigrate.analysis.experiments.indices import METHODS, indices, unit_sample
-from epimigrate.analysis.experiments.outcomes import LABELS
 from epimigrate.analysis.experiments.text import aligned, numbers
 from epimigrate.diseases.base import Disease
 from epimigrate.dispatch import Scheduler
@@ -25,6 +24,7 @@ from epimigrate.errors import InputError
 from epimigrate.extras import require
 from epimigrate.job import whole_option
 from epimigrate.request import Request
+from epimigrate.results.summary import LABELS
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.loading import Source

@@ -13,12 +13,12 @@ import pandas as pd
 from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size, value_text
 from epimigrate.analysis.experiments.experiment import Experiment, tidy
-from epimigrate.analysis.experiments.outcomes import LABELS
 from epimigrate.analysis.experiments.text import aligned, cell, numbers
 from epimigrate.diseases.base import Disease
 from epimigrate.dispatch import Scheduler
 from epimigrate.errors import InputError
 from epimigrate.request import Request
+from epimigrate.results.summary import LABELS
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.loading import Source
 from epimigrate.scenarios.overrides import plain

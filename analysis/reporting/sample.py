@@ -8,6 +8,7 @@ import pandas as pd
 
 from epimigrate.engines.meanfield import MeanField
 from epimigrate.model import Model
+from epimigrate.results.figure import STATE_COLOURS
 from epimigrate.results.layout import locate
 from epimigrate.results.parquet import joined, opened, row_groups
 from epimigrate.results.result import read
@@ -34,13 +35,7 @@ class Sample:
 
     @functools.cached_property
     def people(self) -> Floats:
-        return np.asarray(
-            sum(
-                self.column(state)
-                for state in ("susceptible", "exposed", "infected", "recovered", "dead")
-                if state in self.counts
-            )
-        )
+        return np.asarray(sum(self.column(state) for state in STATE_COLOURS if state in self.counts))
 
     @functools.cached_property
     def worst_first(self) -> list[int]:

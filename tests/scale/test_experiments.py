@@ -219,3 +219,10 @@ def test_the_command_writes_what_python_gives(tmp_path):
         "outcomes.parquet",
         "table.csv",
     }
+
+
+def test_welfare_per_person_counts_the_untested_once():
+    scenario = em.load(AGES, {"disease.testing": 0.3, "migration.rule": "natural"})
+    outcomes = em.sweep(scenario, {"disease.transmission": [0.2]}, engine="meanfield").outcomes
+    people = scenario.population * np.array([1, 0.7, 0.3])
+    np.testing.assert_allclose(outcomes["welfare_per_person"] * people, outcomes["welfare"], rtol=1e-6)
