@@ -29,6 +29,11 @@ class Request:
     def filled_from(self, record: dict[str, Any] | None) -> Self:
         if record is None:
             return self
+        if person := record["custom"].get("person"):
+            raise InputError(
+                f"person: the recorded run was a PersonModel with your own code ({person}), which run cannot repeat. "
+                "Make that PersonModel again in Python, with the recorded seed."
+            )
         for kind, name in record["custom"].items():
             if getattr(self, kind, None) is None:
                 raise InputError(f"{kind}: the recorded run used your own class {name}. Pass it again, in Python.")

@@ -7,12 +7,27 @@ from typing import Annotated
 
 import typer
 
+from epimigrate.errors import InputError
+
+_FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+
+
+def _checked_figure(path: Path | None) -> Path | None:
+    """Refuse the name before the work, which may be long and may not be kept."""
+    if path and path.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"--plot {path}: the name does not say what kind of figure. End it in .png, .svg or .pdf.")
+    return path
+
+
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Stream the results to this folder.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish the work in --out, or add replications to it.")]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not on local threads.")
 ]
-Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a figure as PNG, SVG or PDF.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", callback=_checked_figure, help="Save a figure as PNG, SVG or PDF."),
+]
 
 
 @contextlib.contextmanager

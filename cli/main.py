@@ -39,19 +39,34 @@ def build_app() -> typer.Typer:
 
 
 class _CompileNotice(logging.Handler):
-    """Explains the first run's pause, once."""
+    """Explains the first run's pause, once. Away from a terminal it waits, so that an error is the only message."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._owed = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        print("Compiling kernels for this machine. Later runs reuse them.", file=sys.stderr)
         logging.getLogger(record.name).removeHandler(self)
+        if sys.stderr.isatty():
+            print("Compiling kernels for this machine. Later runs reuse them.", file=sys.stderr)
+        else:
+            self._owed = True
+
+    def after_success(self) -> None:
+        if self._owed:
+            print("Compiling kernels for this machine took part of that time. Later runs reuse them.", file=sys.stderr)
 
 
 def main() -> None:
-    compiling = logging.getLogger("epimigrate.compiling")
+    notice, compiling = _CompileNotice(), logging.getLogger("epimigrate.compiling")
     compiling.setLevel(logging.INFO)
-    compiling.addHandler(_CompileNotice())
+    compiling.addHandler(notice)
     try:
         build_app()(prog_name="epimigrate")
+    except SystemExit as ending:
+        if not ending.code:
+            notice.after_success()
+        raise
     except InputError as error:
         _fail(str(error), 2)
     except SolverError as error:

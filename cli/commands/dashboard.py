@@ -8,10 +8,11 @@ from typing import Annotated
 import typer
 
 from epimigrate.cli import options
+from epimigrate.extras import install_line
 
 _NEEDS_NETWORK = (
     "Note: solara-assets is absent or does not match solara, so the page needs a network to load. "
-    'To mend that, run in a clone of epimigrate: pip install ".[dashboard]"'
+    f"To mend that, run: {install_line('dashboard')}"
 )
 
 

@@ -1,11 +1,10 @@
 """`epimigrate validate`"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from epimigrate.cli import options
+from epimigrate.cli import jobs, options
 
 
 def command(
@@ -21,7 +20,7 @@ def command(
     convergence: Annotated[
         bool, typer.Option("--convergence", help="Also run at 10, 100 and 1,000 times the size.")
     ] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure as PNG, SVG or PDF.")] = None,
+    plot: jobs.Plot = None,
 ) -> None:
     """Test the simulation against the aggregate equations. Exit status is 1 if it fails."""
     loaded = options.load_scenario(scenario, settings)

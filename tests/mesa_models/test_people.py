@@ -85,7 +85,7 @@ def test_every_table_agrees_with_peoples_diaries(scenario, tmp_path):
     assert not result.flows.drop(columns="people").duplicated().any()
     infections = Counter(case for person in model.agents for case in person.infections)
     assert infections and tally(result.counts, ["tick", "city"], "new_infections") == infections
-    with pytest.raises(em.InputError, match="Wanderer"):
+    with pytest.raises(em.InputError, match=r"Wanderer.*Make that PersonModel again"):
         em.run(tmp_path / "out")
 
 
