@@ -20,6 +20,7 @@ from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.keys.continuous import TOLERANCE
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import expected_start
+from epimigrate.scenarios.turns import turning_ticks
 from epimigrate.situation import Situation
 
 MOST_SUBSTEPS = 10_000  # a tick; only `disease.substeps` can ask for more
@@ -83,9 +84,8 @@ class Pacer:
         scenario, policies = self._scenario, find_policies(self._scenario)
         counts = np.repeat(expected_start(scenario), scenario.strata.bins, axis=1)[None] / scenario.strata.bins
         everywhere = np.ones((1, len(scenario.cities)), bool)
-        turns = {max(tick, 1) for policy in policies for tick in (policy.given.start, (policy.given.end or 0) + 1)}
         rates = []
-        for tick in (None, *sorted(turn for turn in turns if turn <= scenario.ticks)):
+        for tick in (None, *(turn for turn in turning_ticks(policies) if turn <= scenario.ticks)):
             active = [(policy, everywhere) for policy in policies if tick and policy.given.covers(tick)]
             now = Situation(0, np.zeros(1, np.int64), counts, parameters_under(scenario, active))
             travel = now.parameters.get("natural_rate", np.zeros((1, 1, 1, len(scenario.routes))))

@@ -39,6 +39,15 @@ def places(parameters: Parameters) -> Array:
     return packed
 
 
+def first_cases_stay_ill(parameters: Parameters, *, bounded: bool) -> Floats:
+    """Give 1 − q − r by [group, city], for cases too few to crowd any city that has beds."""
+    packed = places(parameters)[:1]
+    nobody = np.zeros(packed.shape)
+    chances, _ = city_chances(packed, nobody, nobody, nobody[:, 0], bounded)
+    _, _, death, recovery = chances[0]
+    return np.asarray(1.0 - death - recovery)
+
+
 def _places_at_full_contact(parameters: Parameters) -> Array:
     packed = places(parameters)
     packed["contact"] = 1.0

@@ -16,6 +16,7 @@ from epimigrate.foresight.markets import Wages
 from epimigrate.foresight.steady import TOLERANCE, Steady, find_steady, value_scale
 from epimigrate.foresight.timeline import Timeline
 from epimigrate.kernels.forward_choice import KNOWN, all_chances
+from epimigrate.kernels.forward_health import FALLS_ILL
 from epimigrate.kernels.forward_path import sweep_people, sweep_values
 from epimigrate.kernels.jit import Floats
 from epimigrate.kernels.sird import INFECTED
@@ -45,6 +46,16 @@ class Path:
     @property
     def horizon(self) -> int:
         return self.first + len(self.appeal)
+
+    @property
+    def infection_chance(self) -> Floats:
+        """By [tick, group, city], for a susceptible person who arrives in the tick after."""
+        return self.hazards[:, FALLS_ILL]
+
+    @property
+    def last_infected(self) -> Floats:
+        """The infected, tested or not, at the horizon's last two ticks: [2, city]."""
+        return np.asarray(self.people[-2:, INFECTED::KNOWN].sum(axis=(1, 2)))
 
     def chances(self, tick: int) -> Floats:
         """Give the moves after `tick`, as [living state, group, origin, destination]."""
@@ -125,7 +136,7 @@ def _margin_needed(path: Path, discount: float) -> int:
     scale = value_scale(path.steady.values)
     # The last step's change is the steady state's error in the Bellman equation, which could recur every tick.
     error = float(np.abs(path.values[-2] - path.values[-1]).max()) / (1.0 - discount)
-    before, after = path.people[-2:, INFECTED::KNOWN].sum(axis=(1, 2))
+    before, after = path.last_infected
     if path.timeline.last_turn > path.horizon or (after > before * (1 + 1e-9) + 1e-290).any():
         error = max(error, scale)  # the calm may not last
     if discount == 0.0 or error <= _HORIZON_TOLERANCE * scale:

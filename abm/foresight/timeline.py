@@ -1,5 +1,6 @@
 """The parameters that people expect at each tick to come."""
 
+import copy
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from epimigrate.scenarios.forward import migration_shares
 from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.turns import turning_ticks
 
 _EASE_LIMIT = 1e100  # as good as infinite, and keeps sums of exponentials within range
 
@@ -30,12 +32,10 @@ class Timeline:
             for policy in find_policies(scenario)
             if policy.given.trigger is None or policy.number in triggered
         ]
-        windows = [policy.given for policy, _ in expected]
-        turns = {max(given.start, 1) for given in windows} | {given.end + 1 for given in windows if given.end}
-        self._turns = np.array(sorted(turns), np.int64)
-        self.last_turn = max(turns, default=0)
+        turns = turning_ticks(policy for policy, _ in expected)
+        self._turns, self.last_turn = np.array(turns, np.int64), max(turns, default=0)
         matrices, spells = _Matrices(scenario), []
-        for tick in (0, *sorted(turns)):
+        for tick in (0, *turns):
             active = [(policy, on) for policy, on in expected if tick and policy.given.covers(tick)]
             parameters = parameters_under(scenario, active)
             productivity = relative_productivity(scenario, parameters)[0]
@@ -46,6 +46,12 @@ class Timeline:
 
     def regime_at(self, ticks: Integers | int) -> Integers:
         return np.asarray(np.searchsorted(self._turns, ticks, side="right"), np.int64)
+
+    def with_ease(self, ease: Floats) -> "Timeline":
+        """Give a copy with other matrices in place of `regimes.ease`."""
+        timeline = copy.copy(self)
+        timeline.regimes = self.regimes._replace(ease=ease, ease_into=ease.transpose(0, 2, 1).copy())
+        return timeline
 
 
 def relative_productivity(scenario: Scenario, parameters: Parameters) -> Floats:

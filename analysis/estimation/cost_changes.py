@@ -8,8 +8,6 @@ at the last tick. Every misfit is that of the full perfect-foresight path. Moves
 a gap, and δ would then run off, so it is kept within `cost_changes.limit`.
 """
 
-import copy
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
@@ -18,19 +16,14 @@ from epimigrate.analysis.estimation.draft import Calibration
 from epimigrate.analysis.estimation.ledger import Ledger
 from epimigrate.errors import InputError, SolverError
 from epimigrate.foresight.economy import Economy
-from epimigrate.foresight.markets import Wages
+from epimigrate.foresight.opening import Opening
 from epimigrate.foresight.path import Path, solve_path
 from epimigrate.foresight.timeline import Timeline
-from epimigrate.kernels.forward_choice import all_chances
-from epimigrate.kernels.forward_health import FALLS_ILL
-from epimigrate.kernels.forward_path import Regimes, sweep_people, sweep_values
-from epimigrate.kernels.sird import SUSCEPTIBLE
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import load
 
 _PROBE = 1e-2  # any rate will do, to learn how many ticks of change each matrix of costs holds
 _NUDGE = 1e-6
-_SWEEPS = 2
 _MOST_PATHS = 300
 _MOST_CHANGE = 50.0  # in the log cost, over all ticks
 
@@ -78,50 +71,30 @@ class _Misfit:
             raise InputError('cost_changes.target: the last tick has no new case. Set it to "cases", or lower ticks.')
         probe = calibration.cost_changes(np.full(len(held), _PROBE))
         self._economy = Economy(load(calibration.draft([*calibration.policies(), *probe])))
-        regimes = self._economy.timeline.regimes
-        self._ease = regimes.ease[regimes.which[0, SUSCEPTIBLE, 0]]
+        ease = self._economy.timeline.regimes.ease
+        self._usual_ease = ease[0]  # tick 0's, which no intervention covers
         with np.errstate(invalid="ignore"):
-            self._ticks_of_change = np.nan_to_num(np.log(self._ease / regimes.ease) / _PROBE).round()
+            self._ticks_of_change = np.nan_to_num(np.log(self._usual_ease / ease) / _PROBE).round()
         self._path: Path | None = None
 
     def __call__(self, rates: Floats) -> Floats:
-        path = self._solve(rates)
-        return self._gaps(path.timeline.regimes, path.appeal[: self._ticks])
+        return self._gaps(self._solve(rates).new_cases())
 
     def slopes(self, rates: Floats) -> Floats:
         """Differentiate on the reported ticks alone, holding the values beyond them. That steers the search well."""
-        path = self._solve(rates)
-        wages = Wages(self._economy.market, self._ticks + 1)
-        centre = self._gaps_near(path, wages, rates)
-        nudged = [self._gaps_near(path, wages, rates + step) for step in _NUDGE * np.eye(len(rates))]
+        opening, points = self._solve(rates), [rates, *(rates + _NUDGE * np.eye(len(rates)))]
+        centre, *nudged = (self._gaps(opening.new_cases_under(self._timeline(point))) for point in points)
         return np.asarray((np.array(nudged) - centre).T / _NUDGE)
 
     def _timeline(self, free_rates: Floats) -> Timeline:
-        rates, timeline = self._held.copy(), copy.copy(self._economy.timeline)
+        rates = self._held.copy()
         rates[self._free] = free_rates
-        ease = self._ease * np.exp(-self._ticks_of_change * rates)
-        timeline.regimes = timeline.regimes._replace(ease=ease, ease_into=ease.transpose(0, 2, 1).copy())
-        return timeline
+        return self._economy.timeline.with_ease(self._usual_ease * np.exp(-self._ticks_of_change * rates))
 
-    def _solve(self, rates: Floats) -> Path:
+    def _solve(self, rates: Floats) -> Opening:
         self._path = solve_path(self._economy, timeline=self._timeline(rates), guess=self._path)
-        return self._path
+        return Opening(self._path, self._economy, self._ticks)
 
-    def _gaps_near(self, path: Path, wages: Wages, rates: Floats) -> Floats:
-        economy, timeline, appeal = self._economy, self._timeline(rates), path.appeal[: self._ticks]
-        regimes, at = timeline.regimes, timeline.regime_at(np.arange(self._ticks + 1))
-        for _ in range(_SWEEPS):
-            people, hazards, labour = sweep_people(regimes, at, appeal, economy.start)
-            real_wage = wages.real(labour, timeline.productivity[at])
-            appeal = sweep_values(regimes, at, economy.tastes, people, hazards, real_wage, path.values[self._ticks])[1]
-        return self._gaps(regimes, appeal)
-
-    def _gaps(self, regimes: Regimes, appeal: Floats) -> Floats:
-        at = self._economy.timeline.regime_at(np.arange(self._ticks + 1))
-        people, hazards, _ = sweep_people(regimes, at, appeal, self._economy.start)
-        cases = np.zeros(len(self._target))
-        for step in range(self._first, self._ticks):
-            chances = all_chances(regimes.ease, regimes.which[at[step + 1]], appeal[step], people[step])
-            cases += people[step, SUSCEPTIBLE, 0] @ chances[SUSCEPTIBLE, 0] * hazards[step, FALLS_ILL, 0]
-        counted = self._target > 0
+    def _gaps(self, new_cases: Floats) -> Floats:
+        cases, counted = new_cases[self._first :].sum(axis=0), self._target > 0
         return np.asarray(cases[counted] / self._target[counted] - 1)

@@ -24,8 +24,6 @@ from epimigrate.analysis.forward.steady_states import forward_scenario, steady_a
 from epimigrate.errors import InputError, SolverError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import solve_path
-from epimigrate.kernels.forward_choice import KNOWN
-from epimigrate.kernels.sird import INFECTED
 from epimigrate.progress import progress_bar
 from epimigrate.scenarios.arrays import Flags, Floats
 from epimigrate.scenarios.errors import listing, suggest
@@ -167,7 +165,7 @@ def _welfare(scenario: Scenario, definitions: Sequence[str]) -> list[Floats]:
     if "steady-state" in definitions:
         for length in _LENGTHS:
             path = path if length == 1 else solve_path(economy, last=length, guess=path)
-            before, after = path.people[-2:, INFECTED::KNOWN].sum(axis=(1, 2, 3))
+            before, after = path.last_infected.sum(axis=1)
             if after <= min(before, _OVER * economy.start.sum()) and path.horizon >= economy.timeline.last_turn:
                 break
         else:

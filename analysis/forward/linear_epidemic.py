@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from epimigrate.diseases.sird import places
+from epimigrate.diseases.sird import first_cases_stay_ill
 from epimigrate.errors import InputError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.steady import find_steady
-from epimigrate.kernels.sird import city_chances
 from epimigrate.model import Model
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.forward import RULE, has_testing
@@ -117,9 +116,8 @@ def _sird(calm: _Calm) -> Linear:
             "disease.elasticity: R0 exists only where it is 1. Below that the first few cases multiply without "
             "limit, and above it they die out. Set it to 1, as the trade paper does for R0."
         )
-    nobody, arrived = np.zeros((1, *calm.people.shape)), calm.arrivals()
-    chances, _ = city_chances(places(calm.given), nobody, nobody, nobody[:, 0], calm.scenario.bounded)
-    stay_ill, moves = _diagonal(1.0 - chances[0, 2] - chances[0, 3]), calm.moves("infected")
+    arrived, moves = calm.arrivals(), calm.moves("infected")
+    stay_ill = _diagonal(first_cases_stay_ill(calm.given, bounded=calm.scenario.bounded))
     infections = calm.infections(arrived, arrived if calm.scenario.bounded else calm.people)
     new, kept = infections @ _diagonal(calm["contact"]) @ moves, stay_ill @ moves
     if not has_testing(calm.scenario):
