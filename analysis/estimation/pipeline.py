@@ -39,7 +39,6 @@ def estimate(
     published: use the paper's value for each parameter that it prints, unless `values` gives another.
     """
     require("pyfixest", "estimate")
-    require("tomli_w", "estimate")
     try:
         settings, base = load_settings(source, overrides or {}, published)
         return _estimate(Data(settings, base), written_out(settings, base))

@@ -7,18 +7,22 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomlkit
 
 from epimigrate.analysis.estimation.draft import Draft
 from epimigrate.errors import InputError
+from epimigrate.results.layout import exists
+from epimigrate.results.overwriting import check_folder
 from epimigrate.results.spreadsheet import csv_text, write_csv
 from epimigrate.scenarios.loading import load
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.writing import scenario_text
 
 BASELINE = "scenario"
 _RECORD = "estimation.txt"
 _TITLES = {"mobility_regressions": "Mobility (Table 2, column 1)", "case_regressions": "Cases (Table 3, column 1)"}
 # Every file that `save` can write. An overwrite removes those left from the earlier estimation.
-_FILES = (
+FILES = (
     _RECORD,
     *(f"{name}.toml" for name in ("settings-used", BASELINE, "no-policy", "no-cost-changes")),
     *(
@@ -58,8 +62,8 @@ class Estimation:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables and the scenarios. A folder that holds an estimation is refused, unless `overwrite`."""
         folder = Path(folder)
-        refuse_to_overwrite(folder, overwrite)
-        stale = _FILES if os.path.exists(folder / _RECORD) else ()  # noqa: PTH110
+        check_folder(folder, FILES, overwrite=overwrite)
+        stale = FILES if exists(folder / _RECORD) else ()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as draft:
@@ -90,20 +94,14 @@ class Estimation:
         return load(self._drafts[name])
 
     def _write(self, folder: Path) -> None:
-        import tomli_w
-
         for name, table in self.tables.items():
             write_csv(table, folder / f"{name}.csv")
-        documents = {name: _with_files(draft, folder, BASELINE) for name, draft in self._drafts.items()}
-        for name, document in {**documents, "settings-used": self._settings}.items():
-            (folder / f"{name}.toml").write_text(tomli_w.dumps(document), encoding="utf-8")
-        (folder / _RECORD).write_text(f"{self}\n", encoding="utf-8")
-
-
-def refuse_to_overwrite(folder: Path, overwrite: bool) -> None:
-    # os.path's test says no to a name that the system rejects, where Path's would raise.
-    for name in () if overwrite else (name for name in _FILES if os.path.exists(folder / name)):  # noqa: PTH110
-        raise InputError(f"{folder} already holds {name}. Choose another folder, or ask to overwrite (--overwrite).")
+        texts = {
+            f"{name}.toml": scenario_text(_with_files(draft, folder, BASELINE)) for name, draft in self._drafts.items()
+        }
+        texts |= {"settings-used.toml": tomlkit.dumps(self._settings), _RECORD: f"{self}\n"}
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
 
 
 def _with_files(keys: Mapping[str, Any], folder: Path, stem: str) -> dict[str, Any]:

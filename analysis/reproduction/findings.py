@@ -1,6 +1,7 @@
 """What reproducing a paper gives."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epimigrate.errors import InputError
 from epimigrate.results.figure import save_figure
+from epimigrate.results.overwriting import check_folder
 from epimigrate.results.spreadsheet import write_csv
+
+FINDINGS = "findings.csv"
 
 
 class Finding(NamedTuple):
@@ -34,11 +37,14 @@ class Reproduction:
     notes: list[str] = field(default_factory=list)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        refuse_to_overwrite(Path(folder), overwrite)
-        for name, table in {**self.tables, "findings": pd.DataFrame(self.findings)}.items():
-            write_csv(table, Path(folder, f"{name}.csv"))
-        for name, figure in self.figures.items():
-            save_figure(figure, Path(folder, f"{name}.png"))
+        """Write the findings, tables and figures. A folder that has any of their files is refused, unless asked."""
+        tables = {FINDINGS: pd.DataFrame(self.findings)} | {f"{name}.csv": each for name, each in self.tables.items()}
+        figures = {f"{name}.png": figure for name, figure in self.figures.items()}
+        check_folder(Path(folder), [*tables, *figures], overwrite=overwrite)
+        for name, table in tables.items():
+            write_csv(table, Path(folder, name))
+        for name, figure in figures.items():
+            save_figure(figure, Path(folder, name))
 
     def __repr__(self) -> str:
         marks = {True: "holds", False: "DIFFERS", None: "open"}
@@ -49,6 +55,12 @@ class Reproduction:
         return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.notes)]))
 
 
-def refuse_to_overwrite(folder: Path, overwrite: bool) -> None:
-    if (folder / "findings.csv").exists() and not overwrite:
-        raise InputError(f"{folder} already holds results. Choose another folder, or ask to overwrite (--overwrite).")
+def combined(title: str, parts: Sequence[Reproduction], notes: Sequence[str] = ()) -> Reproduction:
+    """`notes` come before the parts' own."""
+    return Reproduction(
+        title,
+        [finding for part in parts for finding in part.findings],
+        {name: table for part in parts for name, table in part.tables.items()},
+        {name: figure for part in parts for name, figure in part.figures.items()},
+        [*notes, *(note for part in parts for note in part.notes)],
+    )

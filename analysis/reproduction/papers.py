@@ -19,7 +19,7 @@ def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Repr
     """Recompute a paper's tables and figures. With `data`, a folder of public tables, do its empirical parts too."""
     if paper not in paper_names():
         raise InputError(f"There is no paper '{paper}'. {suggest(paper, paper_names())}")
-    if data is not None and not Path(data).is_dir():
+    if data is not None and not os.path.isdir(data):  # noqa: PTH112 (Path's test raises for a name too long)
         raise InputError(f"{data}: there is no such folder. Give the folder that holds the data tables.")
     package = importlib.import_module(f"{reproduction.__name__}.{paper.replace('-', '_')}")
     result: Reproduction = package.reproduce(None if data is None else Path(data))

@@ -36,13 +36,11 @@ def command(
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.allocation.allocator import allocate
-    from epimigrate.errors import InputError
+    from epimigrate.results.overwriting import check_file
     from epimigrate.results.spreadsheet import write_csv
 
-    if out and out.is_dir():
-        raise InputError(f"{out} is a folder. Give --out a file, such as {out / 'split.csv'}.")
-    if out and out.exists() and not overwrite:
-        raise InputError(f"{out} already exists. Choose another file, or ask to overwrite (--overwrite).")
+    if out:
+        check_file(out, overwrite=overwrite)
     allocation = allocate(
         loaded,
         resource=resource,

@@ -22,11 +22,12 @@ def command(
 ) -> None:
     """Estimate the trade and migration model from tables, and write it as a scenario."""
     from epimigrate.analysis.estimation.pipeline import estimate
-    from epimigrate.analysis.estimation.result import refuse_to_overwrite
+    from epimigrate.analysis.estimation.result import FILES
+    from epimigrate.results.overwriting import check_folder
     from epimigrate.scenarios.overrides import parse_settings
 
     if out:
-        refuse_to_overwrite(out, overwrite)
+        check_folder(out, FILES, overwrite=overwrite)
     result = estimate(source, parse_settings(settings or []), published=published)
     typer.echo(result)
     if not out:

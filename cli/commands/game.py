@@ -27,11 +27,11 @@ def command(
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.forward.games import policy_game
-    from epimigrate.errors import InputError
+    from epimigrate.results.overwriting import check_folder
     from epimigrate.results.spreadsheet import write_csv
 
-    if out and not overwrite and any((out / name).exists() for name in ("choices.csv", "payoffs.csv")):
-        raise InputError(f"{out} already holds results. Choose another folder, or ask to overwrite (--overwrite).")
+    if out:
+        check_folder(out, ["choices.csv", "payoffs.csv"], overwrite=overwrite)
     game = policy_game(loaded, players=player or None, levels=level or None, welfare=welfare)
     typer.echo(game)
     if out:

@@ -17,12 +17,13 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Recompute the papers' tables and figures beside the published values."""
-    from epimigrate.analysis.reproduction.findings import refuse_to_overwrite
+    from epimigrate.analysis.reproduction.findings import FINDINGS
     from epimigrate.analysis.reproduction.papers import paper_names, reproduce
+    from epimigrate.results.overwriting import check_folder
 
     folders = {paper: out} if paper else {name: out and out / name for name in paper_names()}
-    for taken in filter(None, folders.values()):
-        refuse_to_overwrite(taken, overwrite)
+    for wanted in filter(None, folders.values()):
+        check_folder(wanted, [FINDINGS], overwrite=overwrite)
     for name, folder in folders.items():
         result = reproduce(name, data=data)
         typer.echo(f"{result}\n")

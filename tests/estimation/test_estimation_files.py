@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-import tomli_w
+import tomlkit
 from helpers import command
 
 import epimigrate as em
@@ -18,7 +18,7 @@ def write_estimation(world, folder, tables):
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     settings = world.settings({name: f"{name}.csv" for name in tables})
-    (folder / "mine.toml").write_text(tomli_w.dumps(settings))
+    (folder / "mine.toml").write_text(tomlkit.dumps(settings))
     return folder / "mine.toml"
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from epimigrate.analysis.reproduction.findings import Reproduction
+from epimigrate.analysis.reproduction.findings import Reproduction, combined
 from epimigrate.analysis.reproduction.hospital import beds, composition, table_1, table_2, table_3, table_4, two_cities
 from epimigrate.analysis.reproduction.hospital.setups import REPLICATIONS, SEED
 
@@ -14,10 +14,4 @@ def reproduce(data: Path | None) -> Reproduction:
         "Each mark judges the paper's own unbounded equations. Agents can follow only the bounded ones, and their "
         f"intervals hold the middle 95% of {REPLICATIONS} runs with seed {SEED}."
     )
-    return Reproduction(
-        "Contagion, Migration and Misallocation in a Pandemic",
-        [finding for part in parts for finding in part.findings],
-        {name: table for part in parts for name, table in part.tables.items()},
-        {name: figure for part in parts for name, figure in part.figures.items()},
-        [method, *(note for part in parts for note in part.notes)],
-    )
+    return combined("Contagion, Migration and Misallocation in a Pandemic", parts, [method])

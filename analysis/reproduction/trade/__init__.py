@@ -1,10 +1,16 @@
-"""The trade paper: "Trade, Migration, and Pandemics: Theory and Evidence from United States"."""
+"""The trade paper: "Trade, Migration, and Pandemics: Theory and Evidence from United States".
+
+Its text gives the directions and shapes of Figures 6 to 12, and no numbers, so each claim is checked as worded.
+"""
 
 from dataclasses import replace
 from pathlib import Path
 
-from epimigrate.analysis.reproduction.findings import Reproduction
-from epimigrate.analysis.reproduction.trade.three_regions import reproduce_three_regions
+from epimigrate.analysis.reproduction.findings import Reproduction, combined
+from epimigrate.analysis.reproduction.trade.region_dynamics import border_cost, containment
+from epimigrate.analysis.reproduction.trade.region_games import games
+from epimigrate.analysis.reproduction.trade.region_statics import comparative_statics, proposition_4
+from epimigrate.analysis.reproduction.trade.united_states import reproduce_united_states
 
 _NO_DATA = (
     "The 51-region part (Tables 2 and 3, and sections 5.1 and 6) was not run. "
@@ -14,15 +20,13 @@ _NO_DATA = (
 
 def reproduce(data: Path | None) -> Reproduction:
     if data is None:
-        theory = reproduce_three_regions()
+        theory = _three_regions()
         return replace(theory, notes=[*theory.notes, _NO_DATA])
-    from epimigrate.analysis.reproduction.trade.united_states import reproduce_united_states
+    evidence = reproduce_united_states(data)  # first, so that bad data shows at once
+    title = "Trade, Migration, and Pandemics: three regions, and the United States"
+    return combined(title, [_three_regions(), evidence])
 
-    evidence, theory = reproduce_united_states(data), reproduce_three_regions()  # bad data shows first
-    return Reproduction(
-        "Trade, Migration, and Pandemics: three regions, and the United States",
-        [*theory.findings, *evidence.findings],
-        theory.tables | evidence.tables,
-        theory.figures | evidence.figures,
-        [*theory.notes, *evidence.notes],
-    )
+
+def _three_regions() -> Reproduction:
+    parts = [comparative_statics(), containment(), border_cost(), games(), proposition_4()]
+    return combined("Trade, Migration, and Pandemics: the three-region economy", parts)

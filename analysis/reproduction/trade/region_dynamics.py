@@ -8,12 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epimigrate.analysis.reproduction.findings import Finding, Reproduction
+from epimigrate.analysis.reproduction.trade.three_regions import three_regions
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import solve_path
-from epimigrate.kernels.forward_health import FALLS_ILL
 from epimigrate.results.figure import COLOURS, new_figure
 from epimigrate.scenarios.arrays import Floats
-from epimigrate.scenarios.loading import load
 
 _Series = dict[str, Floats]  # each is [tick, region], or [tick, route]
 
@@ -27,7 +26,7 @@ _TICKS, _DEARER = 40, 6.0
 
 
 def _follow(changes: Mapping[str, Any]) -> _Series:
-    economy = Economy(load("three-regions", changes))
+    economy = Economy(three_regions(changes))
     path, parameters = solve_path(economy, last=_TICKS + 1), economy.scenario.parameters
     people, steady = path.people[: _TICKS + 1, :, 0], path.steady
     chances = np.array([path.chances(tick) for tick in range(_TICKS + 1)])[:, :, 0]
@@ -38,7 +37,7 @@ def _follow(changes: Mapping[str, Any]) -> _Series:
     series["labour"] = series["living"] - (1 - parameters["contact"][0, 0]) * series["infected"]
     series["real wage"] = path.real_wage[: _TICKS + 1]
     series["output"] = series["real wage"] * series["labour"]
-    series["chance of infection"] = path.hazards[: _TICKS + 1, FALLS_ILL, 0]
+    series["chance of infection"] = path.infection_chance[: _TICKS + 1, 0]
     for state in range(len(_STATES)):
         series[_MOVES[state]] = (chances[:, state] - steady.chances[state, 0])[:, [0, 1, 1], [1, 0, 2]]
         gaps = path.values[: _TICKS + 1, state, 0] - steady.values[state, 0]
@@ -67,7 +66,7 @@ def containment() -> Reproduction:
             "The infected over time",
             "a decline in region 1, and a hump in 2 and 3",
             f"peaks at ticks {', '.join(map(str, peaks))}",
-            bool((np.diff(usual["infected"][:, 0]) < 0).all() and 0 < peaks[1] < _TICKS),
+            bool((np.diff(usual["infected"][:, 0]) < 0).all() and all(0 < peak < _TICKS for peak in peaks[1:])),
         ),
         Finding(
             "Figure 7",

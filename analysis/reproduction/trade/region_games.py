@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from epimigrate.analysis.forward.games import REGIMES, WELFARES, policy_game
 from epimigrate.analysis.reproduction.findings import Finding, Reproduction
-from epimigrate.scenarios.loading import load
+from epimigrate.analysis.reproduction.trade.three_regions import three_regions
 
 _STRICT, _LOOSE = (0.0, 0.0), (1.0, 1.0)
 # By figure: where the outbreak starts, and the published choices of REGIMES under the short-sighted definition.
@@ -20,7 +20,7 @@ def games() -> Reproduction:
     part = Reproduction("", [])
     for number, (outbreak, short_sighted) in _PUBLISHED.items():
         start = {"cities.one.infected": 0} | {f"cities.{name}.infected": 1000 for name in outbreak}
-        game, where = policy_game(load("three-regions", start), progress=False), " and ".join(outbreak)
+        game, where = policy_game(three_regions(start), progress=False), " and ".join(outbreak)
         for definition, published in zip(WELFARES, ((_STRICT,) * 3, short_sighted), strict=True):
             rows = game.choices[game.choices.definition == definition]
             ours = [

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from epimigrate.analysis.forward.reproduction_numbers import reproduction_numbers
 from epimigrate.analysis.forward.steady_states import steady_state
 from epimigrate.analysis.reproduction.findings import Finding, Reproduction
+from epimigrate.analysis.reproduction.trade.three_regions import three_regions
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure
 from epimigrate.runner import run
 from epimigrate.scenarios.loading import load
@@ -29,7 +30,7 @@ _WORDS = {1: "rises", 0: "is unchanged", -1: "falls", None: "is not monotone"}
 
 def comparative_statics() -> Reproduction:
     rows = [
-        (name, level, *steady_state(load("three-regions", _change(name, level))).table.iloc[0, -3:-1])
+        (name, level, *steady_state(three_regions(_change(name, level))).table.iloc[0, -3:-1])
         for name, (low, high, *_) in _STATICS.items()
         for level in np.linspace(low, high, 8).tolist()
     ]
@@ -72,7 +73,7 @@ def _direction(values: "pd.Series[float]") -> int | None:
 
 def proposition_4() -> Reproduction:
     """The paper's formula has no η, so `contact` is 1 here. The chance of each move is b = 1 / (μ + 2)."""
-    scenario = load("three-regions", {"disease.contact": 1})
+    scenario = three_regions({"disease.contact": 1})
     chi, recovery, death = (float(scenario.parameters[key][0, 0, 0]) for key in ("transmission", "recovery", "death"))
     gamma = recovery + death
     high, low = (chi + gamma) / (1 + chi + gamma) / 3, 2 * chi / (1 + 2 * chi) / 3
