@@ -1,12 +1,13 @@
 """The paper's conclusions, and the other commands on its scenario."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
 import epimigrate as em
 from epimigrate.analysis.reproduction import two_patch
-from epimigrate.analysis.reproduction.two_patch import cases
+from epimigrate.analysis.reproduction.two_patch import cases, claims
 from epimigrate.diseases.seir import Seir
 
 SHORT = {"ticks": 16}
@@ -22,11 +23,23 @@ def test_reproduction(monkeypatch, tmp_path):
     assert verdicts["between identical countries, travel does not change either peak"]
     assert verdicts["giving every dose to France lowers the joint peak"]
     assert verdicts["the level of country 2's peak"] is False
+    assert verdicts["closed borders are best for the two together"]
+    assert [holds for claim, holds in verdicts.items() if claim.startswith("sharing raises")] == [True, True, False]
     assert result.tables["vaccine-sharing"].lowest_count.min() == 0
     # Eight tests, which a correct model fails at under 0.1% of seeds.
     assert all(binomtest(round(25 * row.never_reached), 25, row.theory).pvalue > 1e-4 for row in few.itertuples())
     result.save(tmp_path)
     assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_no_claim_of_an_effect_holds_when_nothing_has_any():
+    level = pd.DataFrame(1e6, index=[0, 0.5, 1], columns=["peak_1", "peak_2", "peak_joint", "cases"])
+    findings = [*claims._extremes(level), *claims._sharing(level), *claims._extreme_sharing(level)]
+    assert [finding.claim for finding in findings if finding.holds] == [
+        "travel brings country 2 no relief",
+        "country 2 does only slightly worse",
+        "doses do not lower the peak of country 2",
+    ]
 
 
 def test_peaks_between_days():

@@ -14,10 +14,10 @@ def paper():
 
 
 def test_which_claims_hold(paper):
-    verdicts = {finding.source: finding.holds for finding in paper.findings}
-    assert {source[12] for source in verdicts if source.startswith("Proposition")} == set("12345678")
-    failing = {source for source, holds in verdicts.items() if not holds}
-    assert failing == {"Proposition 6(2)", "Section 5.2", "Section 5.3", "Appendix B"}
+    sources = {finding.source for finding in paper.findings}
+    assert {source[12] for source in sources if source.startswith("Proposition")} == set("12345678")
+    failing = [finding.source for finding in paper.findings if not finding.holds]
+    assert failing == ["Proposition 6(2)", "Section 5.3", "Section 5.2", "Section 5.2", "Appendix B"]
     thresholds = paper.tables["thresholds"]
     np.testing.assert_allclose(thresholds.bellman, thresholds.closed_form, rtol=1e-10)
 

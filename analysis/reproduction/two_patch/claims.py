@@ -40,6 +40,19 @@ def _change(values: pd.Series) -> float:
     return float(changes[np.abs(changes).argmax()])
 
 
+def _rises(values: pd.Series) -> bool:
+    """A level line is monotonic too, so ask for a change as well."""
+    return bool(values.is_monotonic_increasing and _change(values) > UNCHANGED)
+
+
+def _falls(values: pd.Series) -> bool:
+    return bool(values.is_monotonic_decreasing and _change(values) < -UNCHANGED)
+
+
+def _least_at_first(values: pd.Series) -> bool:
+    return bool(values.iloc[0] == values.min() and _change(values) > UNCHANGED)
+
+
 def _ends(values: pd.Series) -> str:
     first, last = values.iloc[0], values.iloc[-1]
     return f"{first:,.0f} to {last:,.0f}" + (f" ({last / first - 1:+.1%})" if first else "")
@@ -170,7 +183,7 @@ def _extremes(rows: pd.DataFrame) -> list[Finding]:
             "closed borders are best for the two together",
             "λ = 0",
             f"the joint peak is lowest at λ = {rows.peak_joint.idxmin():g}; cases go from {_ends(rows.cases)}",
-            rows.peak_joint.idxmin() == rows.cases.idxmin() == 0,
+            _least_at_first(rows.peak_joint) and _least_at_first(rows.cases),
         ),
     ]
 
@@ -183,8 +196,8 @@ def _sharing(rows: pd.DataFrame) -> list[Finding]:
             "sharing raises Germany's peak and lowers France's, so Germany alone would keep every dose",
             "changes far from drastic",
             f"Germany {_ends(rows.peak_1)}; France {_ends(rows.peak_2)}",
-            rows.peak_1.is_monotonic_increasing
-            and rows.peak_2.is_monotonic_decreasing
+            _rises(rows.peak_1)
+            and _falls(rows.peak_2)
             and max(abs(_change(rows.peak_1)), abs(_change(rows.peak_2))) < DRASTIC,
         ),
         _finding(
@@ -205,7 +218,7 @@ def _extreme_sharing(rows: pd.DataFrame) -> list[Finding]:
             "sharing raises the peak of country 1, so it alone would keep every dose",
             "a steady rise",
             _ends(rows.peak_1),
-            rows.peak_1.is_monotonic_increasing,
+            _rises(rows.peak_1),
         ),
         _finding(
             source,
@@ -226,7 +239,7 @@ def _extreme_sharing(rows: pd.DataFrame) -> list[Finding]:
             "sharing raises the joint peak, so keeping every dose is best for the two together",
             "a rise",
             f"{_ends(rows.peak_joint)}; the sum of the two peaks is lowest with {summed.idxmin():.0%} shared",
-            rows.peak_joint.idxmin() == 0 or summed.idxmin() == 0,
+            _least_at_first(rows.peak_joint) or _least_at_first(summed),
         ),
     ]
 
