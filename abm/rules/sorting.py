@@ -1,6 +1,6 @@
 """Rule `sorting`: rent clears the land market, and the sick of the safer city swap with the healthy of the other.
 
-The equations are in kernels/land_market.py, and the perfect-foresight search in land_search.py.
+The equations are in kernels/land_market.py, and the perfect-foresight search in land/search.py.
 """
 
 import copy
@@ -12,8 +12,8 @@ from epimigrate.diseases.sis import INFECTED, SUSCEPTIBLE
 from epimigrate.errors import SolverError
 from epimigrate.kernels.jit import Array, Floats
 from epimigrate.kernels.land_market import clear_stationary
-from epimigrate.land_market import Outlook, market_terms, rents
-from epimigrate.land_search import find_plans
+from epimigrate.land.market import Outlook, market_terms, rents
+from epimigrate.land.search import find_plans
 from epimigrate.rules.base import Moves, Rule
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario

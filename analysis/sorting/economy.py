@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epimigrate.errors import InputError
-from epimigrate.land_market import market_terms
+from epimigrate.land.market import market_terms
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.scenario import Scenario
 

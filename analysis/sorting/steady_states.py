@@ -9,7 +9,7 @@ import pandas as pd
 from epimigrate.analysis.sorting.bellman import clearing_burden
 from epimigrate.analysis.sorting.economy import Economy, read_economy
 from epimigrate.analysis.sorting.states import State, find_states
-from epimigrate.land_market import rents
+from epimigrate.land.market import rents
 from epimigrate.scenarios.loading import Source, load
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.welfare import endowment_utility

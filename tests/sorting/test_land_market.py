@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epimigrate as em
-from epimigrate import land_search
 from epimigrate.analysis.equations.sorting_path import Terms, largest_regret
 from epimigrate.analysis.reproduction.sorting.example import drawn_economies
 from epimigrate.analysis.sorting.bellman import clearing_burden, crossing_cost
 from epimigrate.analysis.sorting.economy import read_economy
 from epimigrate.analysis.sorting.states import find_states
 from epimigrate.kernels.land_market import clear_stationary
-from epimigrate.land_market import Outlook, market_terms
+from epimigrate.land import search
+from epimigrate.land.market import Outlook, market_terms
 
 FORESIGHT = {"migration.expectations": "perfect-foresight"}
 shares = st.floats(0.01, 0.99)
@@ -90,7 +90,7 @@ def test_every_steady_state_is_at_rest_and_the_stable_ones_attract(transmission,
 def regret_of_solution(scenario, start):
     outlook = Outlook(scenario)
     plans, start = np.full((1, outlook.horizon), np.nan), np.array([start])
-    assert np.isfinite(land_search.find_plans(outlook.ahead(1, scenario.parameters), start, plans)).all()
+    assert np.isfinite(search.find_plans(outlook.ahead(1, scenario.parameters), start, plans)).all()
     return largest_regret([Terms(scenario, scenario.parameters)] * (outlook.horizon + 1), start, plans), plans[0]
 
 
@@ -123,8 +123,8 @@ def test_solving_anew_each_tick_follows_the_first_plan():
 
 
 def test_a_search_that_fails_raises(monkeypatch):
-    monkeypatch.setattr(land_search, "_TOLERANCE", -1.0)
-    monkeypatch.setattr(land_search, "_RELAXING_STEPS", 1)
-    monkeypatch.setattr(land_search, "_DAMPINGS", ((0.01, 1),))
+    monkeypatch.setattr(search, "_TOLERANCE", -1.0)
+    monkeypatch.setattr(search, "_RELAXING_STEPS", 1)
+    monkeypatch.setattr(search, "_DAMPINGS", ((0.01, 1),))
     with pytest.raises(em.SolverError, match="no perfect-foresight path at tick 1"):
         em.run(em.load("sorting", FORESIGHT), engine="meanfield")

@@ -10,6 +10,7 @@ from epimigrate.kernels.land_market import TERMS
 from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.turns import turning_ticks
 from epimigrate.welfare import payment
 
 _NEGLIGIBLE = 1e-10
@@ -48,8 +49,7 @@ class Outlook:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._policies = scenario, find_policies(scenario)
-        edges = [tick for policy in self._policies for tick in (policy.given.start, (policy.given.end or 0) + 1)]
-        self._turns = np.unique(np.maximum([1, *edges], 1))  # the ticks at which the terms may change
+        self._turns = np.unique([1, *turning_ticks(self._policies)])  # the ticks at which the terms may change
         self.horizon = _horizon(scenario.parameters.derived(self._by_turn))
 
     def ahead(self, tick: int, parameters: Parameters) -> Array:
