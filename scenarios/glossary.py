@@ -9,7 +9,7 @@ GLOSSARY = {
     "disease.onset": "the rate at which the exposed become infected",
     "disease.infectious": "the state that transmits",
     "disease.incidence": "whether contacts grow with a city's size",
-    "disease.recovery": "the chance of recovering",
+    "disease.recovery": "the chance of recovering; under seir, the rate",
     "disease.death": "the chance of dying",
     "disease.recovery_crowding": "fall in the chance of recovering, for each patient per bed",
     "disease.death_crowding": "rise in the chance of dying, for each patient per bed",
