@@ -9,6 +9,7 @@ MOST_GROUPS = 200
 MOST_PEOPLE = 10**15  # a double holds every whole number up to here
 MOST_SCENARIO_BYTES = 16 * 2**20
 MOST_RECORD_BYTES = 2**30  # a run.json holds the scenario with its tables written out
+SMALLEST = 1e-100  # for a number that may be a divisor
 MOST_REPLICATIONS = 10**9
 
 

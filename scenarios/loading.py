@@ -33,9 +33,10 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A scenario is a file, a bundled name or a dict, not {source!r:.60}.")
     path, base = _locate(os.fspath(source))
-    raw = _read_record(path) if path.suffix == ".json" else read_toml(path)
+    notes: list[str] = []
+    raw = _read_record(path) if path.suffix == ".json" else read_toml(path, notes=notes)
     try:
-        return build({"name": path.stem, **raw}, overrides, base)
+        return build({"name": path.stem, **raw}, overrides, base, tuple(notes))
     except InputError as error:
         raise InputError(f"{os.fspath(source)}: {error}") from None
 
@@ -66,8 +67,8 @@ def _locate(source: str) -> tuple[Path, Path]:
     return path, path.parent
 
 
-def read_toml(path: Path, key: str = "scenario") -> dict[str, Any]:
-    text = read_text(path, key=key, most_bytes=MOST_SCENARIO_BYTES)
+def read_toml(path: Path, key: str = "scenario", notes: list[str] | None = None) -> dict[str, Any]:
+    text = read_text(path, key=key, most_bytes=MOST_SCENARIO_BYTES, notes=notes)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

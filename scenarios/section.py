@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from epimigrate.scenarios.errors import InputError, suggest
-from epimigrate.scenarios.limits import MOST_PEOPLE
+from epimigrate.scenarios.limits import MOST_PEOPLE, SMALLEST
 
 
 class _UnknownKey(ValueError):
@@ -36,6 +36,12 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _not_vanishing(value: float) -> float:
+    if 0 < value < SMALLEST:
+        raise ValueError(f"{value:g} is too near 0 to compute with. Give at least {SMALLEST:g}.")
+    return value
+
+
 def _name(value: Any) -> Any:
     """Let a numeric code stand as a name."""
     return str(value) if type(value) is int else value
@@ -47,8 +53,8 @@ def _list(value: Any) -> Any:
 
 
 Number = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
-NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e100)]
-Positive = Annotated[float, Field(strict=True, gt=0, le=1e100)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e100), AfterValidator(_not_vanishing)]
+Positive = Annotated[float, Field(strict=True, gt=0, le=1e100), AfterValidator(_not_vanishing)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=0, le=MOST_PEOPLE), BeforeValidator(_whole)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]

@@ -13,8 +13,9 @@ from pydantic import PlainSerializer, PlainValidator, StrictBool, ValidationInfo
 
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City
+from epimigrate.scenarios.limits import SMALLEST
 from epimigrate.scenarios.mobility import MobilityModel, PairColumns, balanced, modelled_flows
-from epimigrate.scenarios.section import Name, NonNegative, Positive, Section, validated
+from epimigrate.scenarios.section import Name, NonNegative, Number, Positive, Section, validated
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,13 @@ class _Options(Section):
 class _Lists(_Options):
     origin: list[Name]
     destination: list[Name]
-    value: list[NonNegative]
+    value: list[Number]
 
 
 class _Pair(Section):
     origin: Name
     destination: Name
-    value: NonNegative
+    value: Number
 
 
 def pair_reader(key: str, *, positive: bool = False, of_people: bool = False) -> PlainValidator:
@@ -196,11 +197,15 @@ def _from_matrix(rows: list[Any], key: str, size: int) -> _Columns:
 def _check_range(value: PairValue, key: str, positive: bool) -> None:
     """A table may hold zeros for pairs that are not routes; the routes' own values are checked later."""
     numbers = value.value if isinstance(value, PairTable) else np.array([value])
-    wrong = np.flatnonzero(~((numbers >= 0) & (numbers <= 1e100)))
+    divides = positive or key.endswith("natural_rate")  # it divides a proportional fee
+    vanishing = divides & (numbers > 0) & (numbers < SMALLEST)
+    wrong = np.flatnonzero(~((numbers >= 0) & (numbers <= 1e100)) | vanishing)
     if len(wrong) or (positive and value == 0):
         index = wrong[0] if len(wrong) else 0
         pair = ""
         if isinstance(value, PairTable):
             pair = f" from '{value.cities[value.origin[index]]}' to '{value.cities[value.destination[index]]}'"
         wanted = "above 0" if positive else "of 0 or more"
+        if 0 < numbers[index] < math.inf:
+            wanted = f"from {SMALLEST:g} to 1e+100"
         raise InputError(f"{key}: must be a finite number {wanted}, not {numbers[index]:g}{pair}.")

@@ -21,10 +21,12 @@ _BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
 _SAMPLE = 100_000
 
 
-def read_text(path: Path, *, key: str, most_bytes: int) -> str:
-    """Read a text file in whatever encoding it was saved, with plain line ends."""
+def read_text(path: Path, *, key: str, most_bytes: int, notes: list[str] | None = None) -> str:
+    """Read a text file in whatever encoding it was saved, with plain line ends. A guess is added to `notes`."""
     report = Report(key, str(path))
     text = decode(read_bytes(path, report, most_bytes), None, report, cure="Save it as text in UTF-8.")
+    if report.notes and notes is not None:
+        notes.append(f"{path} is not UTF-8, so its encoding was guessed. Check its names, or save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -70,7 +70,8 @@ def try_once(chance, folder):
             else chance.choice(["counts", "meanfield"])
         )
         result = em.run(scenario, engine=engine, seed=1, threads=1)
-        assert np.isfinite(result.counts.select_dtypes("number")).all(axis=None), "a number is not finite"
+        finite = np.isfinite(result.counts.select_dtypes("number")).all()
+        assert finite.all(), f"{list(finite.index[~finite])} not finite in {scenario.to_dict()}"
         str(result.summary())
 
 
@@ -93,7 +94,7 @@ def main(seconds=60, seed=0):
                 ][-1]
                 finding = f"{Path(frame.filename).name}:{frame.lineno} {type(error).__name__}"
                 if not outcomes[finding]:
-                    print(f"seed {seed}: {finding}: {error!s:.200}", flush=True)
+                    print(f"seed {seed}: {finding}: {error!s:.2000}", flush=True)
                 outcomes[finding] += 1
             if time.monotonic() - start > 20:
                 print(f"seed {seed}: slow", flush=True)

@@ -1,11 +1,12 @@
 """Loading scenarios, and refusing bad ones."""
 
 import pickle
+import runpy
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SHARED, needs_shared, paths, rate_matrix
+from helpers import ROOT, SHARED, needs_shared, paths, rate_matrix
 
 import epimigrate as em
 from epimigrate.scenarios.bundle import bundled_path, bundled_scenarios
@@ -34,6 +35,9 @@ BAD = [
     ({"disease.transmission": None}, r"disease\.transmission: missing for 'focus'"),
     ({"cities.small.transmission": -1}, r"cities\.small\.transmission: must be 0 or more"),
     ({"migration.fee": float("inf")}, r"migration\.fee: must be a finite number above 0"),
+    ({"migration.fee": 5e-324}, r"migration\.fee: must be a finite number from 1e-100"),
+    ({"migration.natural_rate": 5e-324}, r"natural_rate: must be a finite number from 1e-100"),
+    ({"cities.small.beds": 5e-324}, r"cities\.small\.beds: .* too near 0"),
     ({"migration.fee": 0}, r"migration\.fee: must be a finite number above 0"),
     ({"migration.fee": None}, r"migration\.fee: missing, and rule 'laissez-faire' needs it"),
     ({"migration.fee": NATURAL}, r"migration\.fee: the route from 'focus' to 'small' has no value"),
@@ -88,7 +92,9 @@ def test_oversized_file_is_refused(tmp_path):
 def test_a_file_saved_by_notepad_loads(tmp_path, encoding):
     text = bundled_path("three-cities").read_text().replace("focus", "Zürich").replace("\n", "\r\n")
     (tmp_path / "saved.toml").write_bytes(text.encode(encoding))
-    assert em.load(tmp_path / "saved.toml").cities[0] == "Zürich"
+    scenario = em.load(tmp_path / "saved.toml")
+    assert scenario.cities[0] == "Zürich"
+    assert ["was guessed" in note for note in scenario.notes] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize("form", ["array", "entries", "lists", "frame", "csv", "parquet", "matrix", "people"])
@@ -168,3 +174,9 @@ def test_the_united_states_load_whole_and_counts_follow_the_mean_field():
     assert (scenario.population, len(scenario.cities)) == (328_239_523, 51)
     expected, drawn = (em.run(scenario, engine=engine, seed=1).outcomes.cases[0] for engine in ("meanfield", "counts"))
     assert drawn == pytest.approx(expected, rel=0.1)
+
+
+@needs_shared
+def test_the_benchmarks_time_the_reference_workload():
+    workload = runpy.run_path(str(ROOT / "benchmarks" / "workload.py"))["workload"]
+    assert workload().to_dict() == em.load(SHARED / "scenarios" / "benchmark.toml").to_dict()
