@@ -38,7 +38,7 @@ def test_list_names_the_bundled_scenarios():
 @pytest.mark.parametrize(("setting", "status"), [("disease.recovry=1", 2), ("ticks", 2), ("migration.fee=1e-18", 1)])
 def test_a_failure_is_one_line_and_an_exit_status(setting, status):
     run = command("run", "three-cities", "--set", setting)
-    message = [line for line in run.stderr.splitlines() if not line.startswith("Compiling")]
+    message = run.stderr.splitlines()
     assert (run.returncode, run.stdout, len(message)) == (status, "", 1)
     assert setting.partition("=")[0] in message[0]
 
