@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError
 from epimigrate.scenarios.arrays import Floats
-from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.section import validated
 from epimigrate.scenarios.tables import Table, TableSource, read_table
 
@@ -54,10 +54,8 @@ def regional_counts(source: Mapping[str, Any], leave_out: str | Sequence[str] = 
     given = validated(TableSource, source, "table")
     table = read_table(given, base=Path(), key="table", text=["region"], numbers=_NUMBERS, required=wanted)
     regions, (cases, deaths) = table.text["region"], (table.numbers[name] for name in _NUMBERS)
-    left_out = [leave_out] if isinstance(leave_out, str) else list(leave_out)
-    for name in left_out:
-        if name not in regions:
-            raise InputError(f"leave_out: {table.label} has no region {name!r:.60}. {suggest(name, regions)}")
+    unwanted = positions(leave_out, regions, lambda name: f"leave_out: {table.label} has no region {name}")
+    left_out = {regions[row] for row in unwanted}
     kept = np.array([name not in left_out for name in regions])
     _check_rows(table, np.flatnonzero(kept).tolist())
     kept &= cases > 0

@@ -6,6 +6,7 @@ from numbers import Real
 
 import numpy as np
 
+from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError
 from epimigrate.results.result import Result
 from epimigrate.scenarios.arrays import Floats
@@ -114,10 +115,8 @@ def _checked_resource(scenario: Scenario, resource: str) -> str:
 
 
 def _positions(scenario: Scenario, key: str, given: Cities) -> list[int]:
-    names = scenario.cities if given is None else [given] if isinstance(given, str) else list(given)
-    if not names:
+    if given is None:
+        return list(range(len(scenario.cities)))
+    if not (named := positions(given, scenario.cities, lambda name: f"{key}: unknown city {name}")):
         raise InputError(f"{key}: it names no city. Name some, or leave it out for all.")
-    for name in names:
-        if name not in scenario.cities:
-            raise InputError(f"{key}: unknown city {name!r:.60}. {suggest(name, scenario.cities)}")
-    return [index for index, name in enumerate(scenario.cities) if name in names]
+    return sorted(set(named))

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.forward.steady_states import forward_scenario, steady_after
+from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError, SolverError
 from epimigrate.foresight.economy import Economy
 from epimigrate.foresight.path import solve_path
@@ -129,13 +130,11 @@ def outcomes(payoffs: Floats, seats: Sequence[int], levels: int) -> tuple[Flags,
 
 
 def _seats(scenario: Scenario, players: Sequence[str] | None) -> list[int]:
-    names = scenario.cities[:2] if players is None else [players] if isinstance(players, str) else list(players)
-    for name in names:
-        if name not in scenario.cities:
-            raise InputError(f"players: '{name}' is not in the scenario. {suggest(name, scenario.cities)}")
-    if not names or len(set(names)) < len(names):
+    given = scenario.cities[:2] if players is None else players
+    seats = positions(given, scenario.cities, lambda name: f"players: {name} is not in the scenario")
+    if not seats or len(set(seats)) < len(seats):
         raise InputError("players: name at least one city, and each only once.")
-    return [scenario.cities.index(name) for name in names]
+    return seats
 
 
 def _options(levels: Sequence[float], players: int) -> list[float]:

@@ -68,6 +68,7 @@ def test_a_path_that_does_not_converge_raises(monkeypatch):
     [
         (lambda: em.policy_game("three-cities"), "needs rule 'forward-logit'"),
         (lambda: em.policy_game("three-regions", players=["one", "tow"]), "'tow' is not in the scenario"),
+        (lambda: em.policy_game("three-regions", players=2), "'2' is not in the scenario"),
         (lambda: em.policy_game("three-regions", players=["one", "one"]), "each only once"),
         (lambda: em.policy_game("three-regions", levels=[0, 2]), "levels: give at least two"),
         (lambda: em.policy_game("three-regions", levels=5), "levels: give at least two"),

@@ -76,6 +76,7 @@ def test_the_search_finds_a_corner_between_points_with_no_value():
         ({"objective": "death"}, "deaths"),
         ({"among": ["focus", "larg"]}, "large"),
         ({"among": "focus"}, "two cities"),
+        ({"among": 3}, "unknown city '3'"),
         ({"benefit": []}, "names no city"),
         ({"replications": 0}, "whole number"),
     ],

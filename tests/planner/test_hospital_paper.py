@@ -63,6 +63,7 @@ def test_dispersion_is_the_sample_sd_over_the_mean(tmp_path):
         (REGIONS.head(1), {}, "two regions"),
         (REGIONS.drop(columns="cases"), {}, "cases"),
         (REGIONS, {"leave_out": ["z"]}, "no region 'z'"),
+        (REGIONS, {"leave_out": 3}, "no region '3'"),
         (REGIONS, {"colums": {}}, "columns"),
     ],
 )
