@@ -18,6 +18,7 @@ from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.seir_checks import check_seir
 from epimigrate.scenarios.sorting_checks import check_sis, check_sorting_cities
 from epimigrate.scenarios.travel import most_leaving
+from epimigrate.scenarios.turns import turning_ticks
 
 
 def check(scenario: Scenario) -> list[str]:
@@ -142,8 +143,7 @@ def _check_interventions(scenario: Scenario) -> list[str]:
     everywhere = np.ones((1, len(scenario.cities)), bool)
     for policy in policies:
         _check_trigger(scenario, policy)
-    turns = {max(policy.given.start, 1) for policy in policies} | {(policy.given.end or 0) + 1 for policy in policies}
-    for tick in sorted(turns):
+    for tick in turning_ticks(policies):
         active = [(policy, everywhere) for policy in policies if policy.given.covers(tick)]
         _check_beds(scenario, parameters_under(scenario, active))
     return [

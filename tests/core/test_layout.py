@@ -33,7 +33,7 @@ def test_imports_run_one_way(folder):
     wrong = [
         f"{path.relative_to(ROOT)} imports {module}"
         for path in (ROOT / folder).rglob("*.py")
-        if path != ROOT / "abm" / "__init__.py"  # the table of public names
+        if path not in (ROOT / "abm" / "__init__.py", ROOT / "abm" / "__main__.py")  # the entry points
         for module in imported_modules(path)
         if module.startswith("epimigrate") and folder_of(module) not in {folder, *MAY_IMPORT[folder]}
     ]

@@ -24,7 +24,7 @@ BAD = [
     ({"disease.transmision": 1}, r"disease\.transmision: unknown key\. Did you mean 'transmission'"),
     ({"cities.focus.bed": 1}, r"cities\.focus\.bed: unknown key\. Did you mean 'beds'"),
     ({"migration.rule": "laisez-faire"}, r"migration\.rule: unknown rule .* Did you mean 'laissez-faire'"),
-    ({"migration.rule": "teleport"}, r"The choices are: natural, laissez-faire, logit"),
+    ({"migration.rule": "teleport"}, r"The choices are: natural, laissez-faire, planner, logit"),
     ({"disease.kind": "sirs"}, r"disease\.kind: unknown disease"),
     ({"equations": "papers"}, r"equations: .* Did you mean 'paper'"),
     ({"disease.recovery": -0.1}, r"disease\.recovery: must be 0 or more, not -0\.1"),

@@ -25,7 +25,7 @@ def test_reproduction(monkeypatch, tmp_path):
     assert verdicts["the level of country 2's peak"] is False
     assert verdicts["closed borders are best for the two together"]
     assert [holds for claim, holds in verdicts.items() if claim.startswith("sharing raises")] == [True, True, False]
-    assert result.tables["vaccine-sharing"].lowest_count.min() == 0
+    assert result.tables["vaccine_sharing"].lowest_count.min() == 0
     # Eight tests, which a correct model fails at under 0.1% of seeds.
     assert all(binomtest(round(25 * row.never_reached), 25, row.theory).pvalue > 1e-4 for row in few.itertuples())
     result.save(tmp_path)

@@ -24,7 +24,7 @@ def test_which_claims_hold(paper):
 
 def test_the_map_agrees_with_the_engine(paper):
     ends = dict(zip(OUTCOMES, [(0.4, 0), (0, 0.25), (0.4, 0.25)], strict=True))
-    for row in paper.tables["steady-state-reached"].groupby("reached").sample(3, random_state=1).itertuples():
+    for row in paper.tables["steady_state_reached"].groupby("reached").sample(3, random_state=1).itertuples():
         starts = {f"cities.{city}.infected": round(1e5 * getattr(row, f"start_{city}")) for city in ("marsh", "hill")}
         result = em.run(em.load("sorting", starts | {"migration.cost": row.cost}), engine="meanfield")
         np.testing.assert_allclose(paths(result, "infected")[0, -1] / 1e5, ends[row.reached], atol=1e-3)

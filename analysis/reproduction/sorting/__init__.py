@@ -28,13 +28,13 @@ def reproduce(data: Path | None) -> Reproduction:
         tables={
             "thresholds": example.thresholds,
             "rents": curves,
-            "steady-states": pd.concat(states, ignore_index=True),
-            "steady-state-reached": reached,
+            "steady_states": pd.concat(states, ignore_index=True),
+            "steady_state_reached": reached,
         },
         figures={
-            "figure-1": figures.draw_rents(example, curves, both=False),
-            "figure-2": figures.draw_rents(example, curves, both=True),
-            "steady-state-reached": figures.draw_basins(example, reached),
+            "figure_1": figures.draw_rents(example, curves, both=False),
+            "figure_2": figures.draw_rents(example, curves, both=True),
+            "steady_state_reached": figures.draw_basins(example, reached),
         },
         notes=_NOTES,
     )

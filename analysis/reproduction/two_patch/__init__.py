@@ -20,12 +20,12 @@ def reproduce(data: Path | None) -> Reproduction:
     return Reproduction(
         "The two-patch paper: Distribution of Resources in an Epidemic Using Two Patch SEIR Model",
         claims.findings(travel, sharing, escapes),
-        tables={"travel": travel, "vaccine-sharing": sharing, "never-reached": escapes},
+        tables={"travel": travel, "vaccine_sharing": sharing, "never_reached": escapes},
         figures={
             "travel": figures.draw_travel(travel),
             "delay": figures.draw_delay(),
-            "vaccine-sharing": figures.draw_sharing(sharing),
-            "never-reached": figures.draw_never_reached(escapes),
+            "vaccine_sharing": figures.draw_sharing(sharing),
+            "never_reached": figures.draw_never_reached(escapes),
         },
         notes=_NOTES,
     )
