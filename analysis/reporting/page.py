@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Iterable
 from html import escape
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -23,12 +24,22 @@ pre { background: #f4f4f4; padding: 1rem; overflow: auto; max-height: 30rem }
 """
 # Should any text ever get through unescaped, the browser still runs and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_GENERATOR = '<meta name="generator" content="epimigrate">'
+
+
+def is_report(path: Path) -> bool:
+    """An earlier report can be made again from its run, so replacing it loses nothing."""
+    try:
+        with path.open("rb") as file:
+            return _GENERATOR.encode() in file.read(1000)
+    except OSError:
+        return False
 
 
 def page(title: str, pieces: Iterable[str]) -> str:
     body = "\n".join(pieces)
     return (
-        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n{_GENERATOR}\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"

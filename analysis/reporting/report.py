@@ -12,6 +12,7 @@ from epimigrate.analysis.reporting import figures, page
 from epimigrate.analysis.reporting.sample import Sample
 from epimigrate.errors import InputError
 from epimigrate.results.figure import STATE_COLOURS, draw_result
+from epimigrate.results.overwriting import check_file
 from epimigrate.scenarios.arrays import Floats
 
 _DRAWN_ELSEWHERE = (
@@ -32,8 +33,7 @@ def report(
 ) -> Path:
     """Write one self-contained HTML file on a results folder, and give its path: report.html there, or `out`."""
     path = Path(folder, "report.html") if out is None else Path(out)
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists. Choose another file (--out), or ask to overwrite (--overwrite).")
+    check_file(path, overwrite=overwrite or page.is_report(path))
     sample = Sample(Path(folder))
     sections = (_summary, _cities, _flows, _welfare, _groups, _provenance)
     text = page.page(sample.scenario.name, (piece for section in sections for piece in section(sample)))

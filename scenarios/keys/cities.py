@@ -98,7 +98,9 @@ def _from_table(
         raise InputError(f"cities.{key}: unknown key. {suggest(key, known)}")
     source = validated(TableSource, {key: given[key] for key in given.keys() - numbers}, "cities")
     required = ["name"] if "population" in given else ["name", "population"]
-    table = read_table(source, base=base, key="cities", text=["name"], numbers=numbers, required=required)
+    table = read_table(
+        source, base=base, key="cities", text=["name"], numbers=numbers, required=required, most_rows=MOST_CITIES
+    )
     notes.extend(table.notes)
     entries: list[dict[str, Any]] = [{"name": name} for name in table.text["name"]]
     for key, column in table.numbers.items():

@@ -37,11 +37,15 @@ def read_table(
     text: Sequence[str],
     numbers: Sequence[str],
     required: Sequence[str],
+    most_rows: int | None = None,
 ) -> Table:
     """Read those of the `text` and `numbers` columns that the table has. It must have all of `required`."""
     grid = open_grid(source, base, key, expected_headers(source, [*text, *numbers]))
     if source.origins or source.skip_unknown:
         raise grid.report.error("origins and skip_unknown are for tables of pairs. Remove them here.")
+    # Totals and footnotes are not yet left out, so only a table far past the limit is refused here.
+    if most_rows and not source.where and len(grid.rows) > 2 * most_rows:
+        raise grid.report.error(f"{len(grid.rows):,} rows are past the limit of {most_rows:,}. Merge or drop some.")
     header = find_header(grid, source, required)
     places = locate_columns(header, source, text=text, numbers=numbers, required=required)
     text_places = {name: places[name] for name in text if name in places}

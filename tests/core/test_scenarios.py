@@ -180,3 +180,9 @@ def test_the_united_states_load_whole_and_counts_follow_the_mean_field():
 def test_the_benchmarks_time_the_reference_workload():
     workload = runpy.run_path(str(ROOT / "benchmarks" / "workload.py"))["workload"]
     assert workload().to_dict() == em.load(SHARED / "scenarios" / "benchmark.toml").to_dict()
+
+
+def test_a_table_far_past_the_limit_is_refused_before_its_rows_are_checked(tmp_path):
+    (tmp_path / "many.csv").write_text("name,population\n" + "same,1\n" * 100_001)
+    with pytest.raises(em.InputError, match=r"many\.csv.*rows are past the limit of 50,000"):
+        em.load("three-cities", {"cities.file": tmp_path / "many.csv"})

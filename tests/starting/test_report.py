@@ -46,8 +46,13 @@ def test_every_model_gets_a_report(name, tmp_path):
     images = re.findall(r'base64,([^"]+)"', em.report(tmp_path).read_text(encoding="utf-8"))
     assert len(images) >= 4
     assert all(base64.b64decode(image).startswith(b"\x89PNG") for image in images)
+
+
+def test_a_report_replaces_an_earlier_report_and_no_other_file(tmp_path):
+    em.run(em.load("sorting", {"ticks": 0}), engine="meanfield", out=tmp_path)
+    assert em.report(tmp_path) == em.report(tmp_path) == tmp_path / "report.html"
     with pytest.raises(em.InputError, match="already exists"):
-        em.report(tmp_path)
+        em.report(tmp_path, out=tmp_path / "run.json")
 
 
 def test_recorded_and_expected_flows_agree_in_the_mean_field(tmp_path):
