@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epimigrate as em
+from epimigrate.scenarios.limits import SMALLEST
 
 SMALL = {"scale": 0.005, "ticks": 8, "cities.port.infected": 8000, "disease.death": 0.05, "disease.transmission": 0.9}
 BUSY = SMALL | {"migration.natural_rate": 0.03}
@@ -62,7 +63,11 @@ def test_the_other_engines_step_too(case, engine):
 
 
 @settings(max_examples=15)
-@given(st.integers(0, 2**63 - 1), st.lists(st.integers(0, 70), min_size=1, max_size=4), st.floats(0, 0.33))
+@given(
+    st.integers(0, 2**63 - 1),
+    st.lists(st.integers(0, 70), min_size=1, max_size=4),
+    st.just(0.0) | st.floats(SMALLEST, 0.33),
+)
 def test_any_seed_and_any_small_cities(seed, sizes, rate):
     scenario = {
         "ticks": 4,
