@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from epimigrate.kernels.jit import Array, Floats, Indices, Integers, kernel, leaf
 from epimigrate.kernels.outcomes import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
+from epimigrate.kernels.prefetch import prefetch
 from epimigrate.kernels.random import bits, refine
 from epimigrate.kernels.screen import LANES, SET_BITS, append_hits, hit_mask
 from epimigrate.kernels.sharing import fetch_add
@@ -66,6 +67,8 @@ def screen_block(block: Array, leading: Array, band_size: int, limits: Integers,
     floors = (min(band_size, top), min(2 * band_size, top), min(3 * band_size, top))
     band_limits = (limits[0], limits[1], limits[2], limits[3])
     for word in range(len(block) // LANES):
+        for lane in range(0, LANES, 32):  # the next block's agents, 32 to a line of cache
+            prefetch(block, BLOCK + word * LANES + lane)
         masks[word] = hit_mask(block, leading, word * LANES, floors, band_limits)
     count = 0
     for word in range(len(block) // LANES):

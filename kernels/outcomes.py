@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.kernels.jit import Floats, Indices, Integers, kernel, leaf
+from epimigrate.kernels.prefetch import prefetch
 from epimigrate.kernels.random import DRAWS
 from epimigrate.kernels.screen import BANDS
 
 _SLOTS_PER_OUTCOME = 2
+_CACHED_OUTCOMES = 30_000  # about what a core's own cache holds
 
 
 class Outcomes(NamedTuple):
@@ -76,13 +78,18 @@ def _slot(draw: int, stretch: int) -> int:
 
 @leaf
 def find_outcomes(outcomes: Outcomes, origins: Indices, draws: Integers, taken: Indices) -> None:
-    running, _, _, guide, slots, stretch, _ = outcomes
+    running, arrival, tally, guide, slots, stretch, _ = outcomes
     for index in range(len(origins)):
         cell = np.uint64(origins[index])
         slot = np.int64(slots[cell]) + _slot(draws[index], stretch[cell])
         taken[index] = min(slot, np.int64(slots[cell + np.uint64(1)]) - 1)
     for index in range(len(origins)):
         taken[index] = guide[taken[index]]
+    if len(running) > _CACHED_OUTCOMES:
+        for index in range(len(origins)):
+            prefetch(running, taken[index])
+            prefetch(arrival, taken[index])
+            prefetch(tally, taken[index])
     for index in range(len(origins)):
         outcome, draw = np.uint64(taken[index]), draws[index]
         outcome += np.uint64(draw >= running[outcome])  # the likely step, taken without a branch

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from epimigrate.kernels.agents import BLOCK, complete_draws, fill_luck, move_hits, new_scratch, next_block, screen_block
 from epimigrate.kernels.jit import Array, Floats, Indices, Integers, kernel, leaf
 from epimigrate.kernels.outcomes import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
+from epimigrate.kernels.prefetch import prefetch_each, prefetch_span
 from epimigrate.kernels.random import DRAWS
 from epimigrate.kernels.screen import BANDS
 
 WEIGHT_UNIT = 2.0**20
-_MANY_HITS = BLOCK // 64  # from here, reading a block's weights in order beats waiting on memory for each hit
 
 
 @kernel
@@ -42,7 +42,7 @@ def draw_trait_agents(
     outcomes = new_outcomes(first, target)
     carried = np.zeros((len(weighing), len(outcomes.tally)), np.int64)
     luck, masks, hits, origins, draws, taken = new_scratch()
-    leading, lowered, nearby = luck.view(np.uint8), np.empty(BLOCK, np.uint8), np.empty(BLOCK, np.float32)
+    leading, lowered = luck.view(np.uint8), np.empty(BLOCK, np.uint8)
     for row in range(len(cells)):
         chance, own = chances[row % len(chances)], traits[row]
         reach, personal = _reach(first, chance, edge_trait, band_size, len(own), outcomes.limits)
@@ -55,6 +55,8 @@ def draw_trait_agents(
             if personal:
                 _lower(leading, block, own, start, reach, band_size, lowered)
             count = screen_block(block, lowered if personal else leading, band_size, outcomes.limits, masks, hits)
+            for trait in weighing:
+                prefetch_each(own[trait, start:], hits[:count])
             complete_draws(keys[row], start, block, leading, hits[:count], origins, draws)
             if personal:
                 _find_personally(first, chance, edge_trait, own, start, hits[:count], origins, draws, taken)
@@ -62,7 +64,7 @@ def draw_trait_agents(
                 find_outcomes(outcomes, origins[:count], draws, taken)
             move_hits(block, hits[:count], taken, outcomes.arrival, outcomes.tally)
             for index in range(len(weighing)):
-                _carry(own[weighing[index], start : start + BLOCK], hits[:count], taken, nearby, carried[index])
+                _carry(own[weighing[index], start:], hits[:count], taken, carried[index])
             start = next_block(claimed, row, start)
         count_by_edge(outcomes.tally, first, flows[row])
         for index in range(len(weighing)):
@@ -109,6 +111,7 @@ def _lower(
                 added = np.uint8(np.int32(min(factor * own[agent], np.float32(255.0))))
                 inside = (np.uint32(block[agent]) >= low) & (np.uint32(block[agent]) < high)
                 lowered[agent] -= min(lowered[agent], added if inside else np.uint8(0))
+            prefetch_span(own, BLOCK, BLOCK if factor > 0.0 else 0)
 
 
 @leaf
@@ -138,15 +141,10 @@ def _find_personally(
 
 
 @leaf
-def _carry(weights: Array, hits: Array, taken: Indices, nearby: Array, carried: Integers) -> None:
+def _carry(weights: Array, hits: Array, taken: Indices, carried: Integers) -> None:
     """Total the hits' weights by outcome."""
-    source = weights
-    if len(hits) > _MANY_HITS:
-        source = nearby
-        for agent in range(len(weights)):
-            nearby[agent] = weights[agent]
     for index in range(len(hits)):
-        carried[taken[index]] += int(source[hits[index]] * WEIGHT_UNIT + 0.5)
+        carried[taken[index]] += int(weights[hits[index]] * WEIGHT_UNIT + 0.5)
 
 
 @leaf

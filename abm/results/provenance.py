@@ -1,5 +1,6 @@
 """The record of a run, as run.json holds it, and the check that resumed work is the same work."""
 
+import functools
 import importlib.metadata
 import json
 import platform
@@ -38,10 +39,15 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
         "versions": {
             "epimigrate": __version__,
             "python": platform.python_version(),
-            **{name: importlib.metadata.version(name) for name in _LIBRARIES},
+            **_library_versions(),
         },
         "scenario": job.scenario.to_dict(),
     }
+
+
+@functools.cache
+def _library_versions() -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in _LIBRARIES}
 
 
 def continued(recorded: dict[str, Any] | None, wanted: dict[str, Any], folder: Path) -> dict[str, Any]:
