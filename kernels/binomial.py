@@ -12,6 +12,7 @@ from epimigrate.kernels.jit import leaf
 from epimigrate.kernels.random import uniform
 
 _COUNTER_BITS = np.uint64(16)  # each draw owns 65,536 counters, for its rejected attempts
+_NEAR_MODE = 15  # up to here a product is quicker than logarithms, and cannot overflow
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -60,16 +61,31 @@ def _by_rejection(key: np.uint64, counter: np.uint64, n: float, p: float) -> int
             return int(k)
         if 0.0 <= k <= n:
             height = v * (2.83 + 5.1 / b) * spread / (a / (margin * margin) + b)
-            if _is_under_mass(math.log(height), n, p, k):
+            if _is_under_mass(height, n, p, k):
                 return int(k)
 
 
 @leaf
-def _is_under_mass(log_height: float, n: float, p: float, k: float) -> bool:
+def _is_under_mass(height: float, n: float, p: float, k: float) -> bool:
+    mode = np.floor((n + 1.0) * p)
+    if abs(k - mode) <= _NEAR_MODE:
+        above, below = mass_ratio(n, p, min(k, mode), max(k, mode))
+        return height * below <= above if k >= mode else height * above <= below
+    log_height = math.log(height)
     estimate, error = normal_log_mass(n, p, k)
     if abs(log_height - estimate) > error:
         return log_height < estimate
     return log_height <= log_mass(n, p, k)
+
+
+@leaf
+def mass_ratio(n: float, p: float, low: float, high: float) -> tuple[float, float]:
+    """Give the chance of `high` over that of `low`, as a numerator and a denominator."""
+    above = below = 1.0
+    for step in range(int(high - low)):
+        above *= (n - low - step) * p
+        below *= (low + step + 1.0) * (1.0 - p)
+    return above, below
 
 
 @leaf

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epimigrate.kernels.binomial import binomial, log_mass, normal_log_mass
+from epimigrate.kernels.binomial import binomial, log_mass, mass_ratio, normal_log_mass
 from epimigrate.kernels.random import agent_draw, stream_keys
 
 DRAWS = 400_000
@@ -86,3 +86,11 @@ def test_the_binomials_quick_estimate_stays_within_its_bound():
         estimate, error = np.array([normal_log_mass(n, chance, k) for k in ks]).T
         np.testing.assert_allclose([log_mass(n, chance, k) for k in ks], exact, atol=1e-6)
         assert (abs(exact - estimate) <= error + 1e-9).all()
+
+
+@pytest.mark.parametrize(("n", "chance", "low"), [(20.0, 0.5, 0.0), (2e4, 0.002, 40.0), (1e15, 0.5, 5e14)])
+def test_a_product_gives_the_ratio_of_masses(n, chance, low):
+    highs = low + np.arange(16)
+    above, below = np.array([mass_ratio(n, chance, low, high) for high in highs]).T
+    exact = stats.binom.pmf(highs, n, chance) / stats.binom.pmf(low, n, chance)
+    np.testing.assert_allclose(above / below, exact, rtol=1e-6)
