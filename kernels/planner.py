@@ -7,13 +7,12 @@ import numpy as np
 
 from epimigrate.kernels.choice import QUADRATIC, Menu, add_costs, arrive
 from epimigrate.kernels.jit import Array, Flags, Floats, Indices, kernel
-from epimigrate.kernels.planner_ascent import ALLOWANCE, ROUNDING, SAME_PLACE, ascend, distance, evaluate, newton_step
+from epimigrate.kernels.planner_ascent import ROUNDING, evaluate, newton_step
 from epimigrate.kernels.planner_linear import assign, combine, find_upturn, inner
 from epimigrate.kernels.planner_model import Plan, copy_plan, fill_arrivals, new_plan, respond
+from epimigrate.kernels.planner_search import Starts, search
 from epimigrate.kernels.planner_welfare import Problem, fill_curvature
 from epimigrate.kernels.sird import DEAD, RECOVERED
-
-_SWEEPS = 3
 
 
 class Setting(NamedTuple):
@@ -35,14 +34,6 @@ class Resolution(NamedTuple):
 
     least_fee: float  # as a share of the most that one person can lose
     corner: float
-
-
-class Starts(NamedTuple):
-    """Prices to start from: `anchors` times the best so far, plus `pushes`."""
-
-    pushes: Floats  # [start, row, rank of city]
-    anchors: Floats  # [start]
-    probes: int  # if this many all lead back to one optimum, the rest are skipped
 
 
 EXACT = Resolution(0.0, 0.0)
@@ -96,7 +87,7 @@ def plan_bounded(
                 return row
             resolution = Resolution(resolutions[attempt, 0], resolutions[attempt, 1])
             assign(best.choice.rates, 1.0, rates[row])
-            if _search(pose(setting, True, resolution, counts, row), starts, best):
+            if search(pose(setting, True, resolution, counts, row), starts, best):
                 break
             coarse[row] = True
         fill_arrivals(exact, free)
@@ -106,60 +97,6 @@ def plan_bounded(
             assign(rates[row], 1.0, best.choice.rates)
         assign(prices[row], 1.0, best.prices)
     return -1
-
-
-@kernel
-def _search(problem: Problem, starts: Starts, best: Plan) -> bool:
-    """Climb from `best`, then from each start, and say whether the winner converged."""
-    pushes, anchors, probes = starts
-    plan, trial = new_plan(problem), new_plan(problem)
-    record, converged = ascend(problem, best, trial, plan.arrivals, -math.inf)
-    stake, rugged = evaluate(problem, best)[1], not converged
-    for _ in range(_SWEEPS if stake > 0.0 and best.choice.rates.size else 0):
-        ranked, earlier = _rank_cities(best.gradient), record
-        for start in range(len(pushes)):
-            if start >= probes and not rugged:
-                break
-            _push(problem, best, pushes[start], anchors[start], ranked, plan)
-            value, settled = ascend(problem, plan, trial, best.arrivals, record if converged else -math.inf)
-            rugged |= distance(problem, plan.arrivals, best.arrivals) > SAME_PLACE
-            # A tie goes to the earlier start, unless only the later one converged.
-            margin = 1e3 * ROUNDING if converged or not settled else -1e3 * ROUNDING
-            if value > record + margin * stake and (settled or not converged):
-                copy_plan(best, plan)
-                record, converged = value, settled
-        if record <= earlier + ALLOWANCE * stake:
-            break
-    return converged
-
-
-@kernel
-def _rank_cities(prices: Floats) -> Indices:
-    """Rank first the city that best suits the infected and worst suits the susceptible."""
-    rows, cities = prices.shape
-    scores, ranks = np.zeros(cities), np.zeros(cities, np.uint32)
-    for row in range(rows):
-        for city in range(cities):
-            scores[city] += prices[row, city] if 2 * row >= rows else -prices[row, city]
-    for city in range(cities):
-        for other in range(cities):
-            ranks[city] += scores[other] > scores[city] or (scores[other] == scores[city] and other < city)
-    return ranks
-
-
-@kernel
-def _push(problem: Problem, best: Plan, push: Floats, anchor: float, ranks: Indices, plan: Plan) -> None:
-    """Set a start's rates. A push of 1 outweighs fees and prices alike."""
-    natural, ease = problem.menu.natural, problem.menu.ease
-    for row in range(len(push)):
-        open_routes = total_ease = 1e-100
-        for route in range(natural.shape[1]):
-            open_routes += natural[row, route] > 0.0
-            total_ease += ease[row, route] if natural[row, route] > 0.0 else 0.0
-        force = open_routes / total_ease + min(best.prices[row].max() - best.prices[row].min(), problem.unit)
-        for city in range(len(ranks)):
-            plan.prices[row, city] = anchor * best.prices[row, city] + force * push[row, ranks[city]]
-    respond(problem, plan, 1.0)
 
 
 @kernel

@@ -7,32 +7,36 @@ An anchored push alters the best optimum so far, and any other begins afresh.
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from epimigrate.kernels.jit import Floats
-from epimigrate.kernels.planner import Starts
+from epimigrate.kernels.planner_search import Starts
 
 _WORK = 100_000  # rates, summed over the starts of one sweep
 _FEWEST, _MOST = 12, 60
-_FEW_CITIES = 6
+_FEW_CITIES = 6  # up to here, every split of the cities between infected and susceptible is a start
+_BY_CITY, _SCATTERED = 5, 30
 
 
 @functools.lru_cache(maxsize=16)
 def fixed_starts(groups: int, cities: int, routes: int) -> Starts:
-    count = min(max(_WORK // max(2 * groups * routes, 1), _FEWEST), _MOST)
+    few = cities <= _FEW_CITIES
+    most = max(_MOST, _BY_CITY * cities + 2**cities + _SCATTERED) if few else _MOST
+    count = min(max(_WORK // max(2 * groups * routes, 1), _FEWEST), most)
     pushes, anchors = zip(*itertools.islice(_patterns(groups, cities), count), strict=True)
-    probes = 2 * cities if cities <= _FEW_CITIES else 4
+    probes = _BY_CITY * cities if few else 4
     return Starts(np.reshape(pushes, (count, 2 * groups, cities)), np.array(anchors, float), probes)
 
 
 def _patterns(groups: int, cities: int) -> Iterator[tuple[Floats, bool]]:
-    def push(ranks: int | slice, susceptible: float, infected: float) -> Floats:
+    def push(ranks: int | Sequence[int], susceptible: float, infected: float) -> Floats:
         pattern = np.zeros((2, groups, cities))
         pattern[0, :, ranks], pattern[1, :, ranks] = susceptible, infected
         return pattern
 
+    few = cities <= _FEW_CITIES
     ends_first = sorted(range(cities), key=lambda rank: min(rank, cities - 1 - rank))[: 2 * _FEW_CITIES]
     for rank in ends_first:
         yield push(rank, -1.0, 1.0), False  # gather the infected here
@@ -40,8 +44,11 @@ def _patterns(groups: int, cities: int) -> Iterator[tuple[Floats, bool]]:
     for rank in ends_first:
         yield push(rank, -1.0, 1.0), True
         yield push(rank, 0.0, -1.0), True
+        if few:
+            yield push(rank, -1.0, 0.0), True
     for split in range(2, min(cities, _FEW_CITIES)):
-        yield push(slice(split), -1.0, 1.0), False
+        for ranks in itertools.combinations(range(cities if few else split), split):
+            yield push(ranks, -1.0, 1.0), False
     # Scattered pushes also part one group from another. The sequence has no seed, and is the same everywhere.
     index = np.arange(2 * groups * cities).reshape(2, groups, cities)
     for start in itertools.count(1):

@@ -28,11 +28,12 @@ def test_reference_rates_and_welfare():
     assert bounded >= computed["table 4 case I, bounded"]["planner"]["welfare_at_least"]
 
 
-@pytest.mark.parametrize("seed", [*range(5), 146])
+# The later problems have their best optimum where doses run out, or at an unlikely split of the cities.
+@pytest.mark.parametrize("seed", [*range(5), 146, 5074, 5106, 5766, 6488, 7360, 7388, 8720, 11986])
 def test_reaches_the_gain_of_a_general_optimiser(seed):
     problem = PlainProblem(random_scenario(seed, extras=seed % 2 == 0))
     free = problem.welfare(problem.rates_of("laissez-faire"))
-    assert problem.welfare(problem.rates_of("planner")) - free >= 0.99 * (problem.best_of_many(4, seed) - free)
+    assert problem.welfare(problem.rates_of("planner")) - free >= 0.99 * (problem.best_of_many(12, seed) - free)
 
 
 @pytest.mark.parametrize("seed", range(100, 120))
