@@ -22,21 +22,15 @@ class Figure(NamedTuple):
         return f"{self.label:72} {self.value:12,.{0 if self.value >= 1000 else 2}f}  {verdict}".rstrip()
 
 
-def all_times(*jobs: Callable[[], object], rounds: int, clock: Callable[[], float]) -> list[list[float]]:
-    """Give each job's time in each round. The jobs take turns, after a warm-up, so a slow spell falls on all alike."""
+def best_times(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Give each job's least processor time. The jobs take turns, after a warm-up, so a slow spell falls on all."""
     times: list[list[float]] = [[] for _ in jobs]
     for _ in range(rounds + 1):
         for job, taken in zip(jobs, times, strict=True):
-            start = clock()
+            start = time.process_time()
             job()
-            taken.append(clock() - start)
-    return [taken[1:] for taken in times]
-
-
-def best_times(
-    *jobs: Callable[[], object], rounds: int = 5, clock: Callable[[], float] = time.process_time
-) -> list[float]:
-    return list(map(min, all_times(*jobs, rounds=rounds, clock=clock)))
+            taken.append(time.process_time() - start)
+    return [min(taken[1:]) for taken in times]
 
 
 def run_process(*line: object) -> tuple[float, int]:
