@@ -1,27 +1,20 @@
 """Many small replications: how fast they run, and whether memory grows with their number."""
 
-import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times
+from benchmarks.measuring import Figure, best_times, run_process
 
 TIMED = 5_000
-# Linux counts a parent's memory in its child's peak, so a small process stands between this one and the run.
-_GO_BETWEEN = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def peak_mebibytes(replications: int, *options: str) -> float:
     """Give the command's peak resident memory, from start-up to the printed summary."""
     run = ["-m", "epimigrate", "run", "three-cities", "--engine", "counts", "--seed", "1"]
-    line = [sys.executable, "-c", _GO_BETWEEN, sys.executable, *run, "--replications", str(replications), *options]
-    return int(subprocess.check_output(line)) / (2**20 if sys.platform == "darwin" else 2**10)
+    return run_process(sys.executable, *run, "--replications", replications, *options)[1] / 2**20
 
 
 def measure() -> Iterator[Figure]:

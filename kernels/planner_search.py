@@ -29,10 +29,11 @@ def search(problem: Problem, starts: Starts, best: Plan) -> bool:
     plan, trial = new_plan(problem), new_plan(problem)
     record, converged = ascend(problem, best, trial, plan.arrivals, -math.inf)
     stake, rugged = evaluate(problem, best)[1], not converged
+    tries = 2 if problem.head_counts[0].max() > 0.0 else 1  # the second is from where doses run out
     for _ in range(_SWEEPS if stake > 0.0 and best.choice.rates.size else 0):
         ranked, earlier = _rank_cities(best.gradient), record
-        for attempt in range(2 * len(pushes)):
-            start, from_corner = divmod(attempt, 2)
+        for attempt in range(tries * len(pushes)):
+            start, from_corner = divmod(attempt, tries)
             if start >= probes and not rugged:
                 break
             _push(problem, best, pushes[start], anchors[start], ranked, plan)

@@ -17,7 +17,8 @@ from epimigrate.kernels.planner_search import Starts
 _WORK = 100_000  # rates, summed over the starts of one sweep
 _FEWEST, _MOST = 12, 60
 _FEW_CITIES = 6  # up to here, every split of the cities between infected and susceptible is a start
-_BY_CITY, _SCATTERED = 5, 30
+_BY_CITY = 5  # the patterns that single out one city, where cities are few
+_SCATTERED = 30
 
 
 @functools.lru_cache(maxsize=16)
@@ -47,6 +48,7 @@ def _patterns(groups: int, cities: int) -> Iterator[tuple[Floats, bool]]:
         if few:
             yield push(rank, -1.0, 0.0), True
     for split in range(2, min(cities, _FEW_CITIES)):
+        # With many cities, only the first ranks are taken.
         for ranks in itertools.combinations(range(cities if few else split), split):
             yield push(ranks, -1.0, 1.0), False
     # Scattered pushes also part one group from another. The sequence has no seed, and is the same everywhere.
