@@ -34,3 +34,21 @@ def rate_matrix(rates, state, cities):
     """Give one state's rates from `em.rates` with origins as rows, and zero where there is no route."""
     table = rates[rates.state == state].pivot(index="origin", columns="destination", values="rate")
     return table.reindex(index=cities, columns=cities).fillna(0.0).to_numpy()
+
+
+def invoke(*arguments):
+    """Run a command in this process. Bad input raises InputError."""
+    from epimigrate.cli.main import build_app
+
+    build_app()(list(map(str, arguments)), standalone_mode=False)
+
+
+def towns(**changes):
+    """Give a small scenario as a dict, with top-level keys replaced."""
+    cities = [
+        {"name": "a", "population": 9000, "infected": 30, "latitude": 50, "longitude": 4},
+        {"name": "b", "population": 4000, "latitude": 51, "longitude": 5},
+        {"name": "c", "population": 2500, "latitude": 49, "longitude": 3},
+    ]
+    disease = {"kind": "sird", "transmission": 0.3, "recovery": 0.1, "death": 0.01}
+    return {"ticks": 8, "disease": disease, "migration": {"natural_rate": 0.01}, "cities": cities} | changes

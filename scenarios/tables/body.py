@@ -19,6 +19,11 @@ _CREDIT = re.compile(
     re.IGNORECASE,
 )
 _MARKER = re.compile(r"[*†‡#¹²³⁴]|[(\[]?(\d{1,2}|[a-z])[)\]]|.*(: |https?://)|\(\d+ rows?\b")
+_LEGEND = re.compile(
+    r"(key( to \w+)?|legende?|légende|leyenda|(explanation of )?symbols?( legend)?|special values?"
+    r"|(available |observation )?flags|(foot)?notes|zeichenerklärung|fußnoten)\s*[:：]?",
+    re.IGNORECASE,
+)
 _FEWEST_WORDS_OF_PROSE = 8
 _FEWEST_NUMBERED_COLUMNS = 5
 _MOST_SUBHEADERS = 5
@@ -27,7 +32,7 @@ _MOST_SUBHEADERS = 5
 def data_rows(header: Header, source: TableSource, names: Sequence[int], numbers: Sequence[int]) -> Sequence[int]:
     """The grid rows that hold data. `names` and `numbers` are the columns that will be read."""
     grid = header.grid
-    grid.leave_out("what is above the header", [row for row in range(header.index) if filled(grid.rows[row])])
+    grid.leave_out("what is above the header", [row for row in range(header.top) if filled(grid.rows[row])])
     rows = [row for row in range(header.index + 1, len(grid.rows)) if not is_blank(grid.rows[row])]
     rows = _without_repeated_headers(header, rows)
     if source.header_line != 0:
@@ -48,7 +53,8 @@ def _drop(header: Header, what: str, rows: Sequence[int], dropped: Sequence[int]
 
 def _without_repeated_headers(header: Header, rows: list[int]) -> list[int]:
     cells = header.grid.rows
-    repeats = [row for row in rows if cells[row] == header.cells]
+    own = cells[max(header.top, 0) : header.index + 1]
+    repeats = [row for row in rows if cells[row] in own]
     return list(_drop(header, "a repeat of the header", rows, repeats))
 
 
@@ -84,14 +90,26 @@ def _without_footnotes(header: Header, rows: list[int], names: Sequence[int], nu
             end = position
         elif len(cells) > 1 and any(_has_figure(grid.cell(row, column)) for column in numbers):
             break
-        elif _CREDIT.match(cells[0]) or (_reads_as_remark(cells[0]) and not any(map(is_number, cells))):
+        elif (
+            _CREDIT.match(cells[0])
+            or (_reads_as_remark(cells[0]) and not any(map(is_number, cells)))
+            or (len(cells) == 1 and _opens_legend(cells[0], set_apart=is_blank(grid.rows[row - 1])))
+        ):
             end = position
-    grid.leave_out("footnotes", rows[end:])
+    if end < len(rows):
+        lines = range(grid.lines[rows[end]], grid.lines[rows[-1]] + 1)
+        grid.report.left_out("footnotes", lines, " ".join(grid.rows[rows[end]]))
     return rows[:end]
 
 
 def _has_figure(cell: str) -> bool:
-    return re.match(r"\W*\d", cell) is not None
+    """A footnote's sentence may start with a year."""
+    return re.match(r"\W*\d", cell) is not None and len(re.findall(r"[^\W\d]{2,}", cell)) < 3
+
+
+def _opens_legend(cell: str, *, set_apart: bool) -> bool:
+    ends_in_colon = cell.endswith((":", "："))
+    return (set_apart and ends_in_colon) or (bool(_LEGEND.fullmatch(cell)) and (set_apart or ends_in_colon))
 
 
 def _reads_as_remark(cell: str) -> bool:
@@ -108,8 +126,8 @@ def _refuse_dated_footnote(header: Header, rows: Sequence[int]) -> None:
     if _MARKER.match(cells[0]) or len(cells[0].split()) >= (2 if set_apart else 4):
         line = grid.lines[last]
         raise grid.report.error(
-            f"{shown(', '.join(cells))} may be data or a footnote. If it is a footnote, set "
-            f"skip_lines = [{line}]. If it is data, move it above another row.",
+            f"{shown(', '.join(cells))} may be data or a footnote. If it is a footnote, "
+            f"{grid.report.skipping([line])}. If it is data, move it above another row.",
             line,
         )
 
@@ -132,7 +150,10 @@ def _check_widths(header: Header, rows: Sequence[int], last_read: int) -> None:
         return
     width = len(header.cells or grid.rows[rows[0]])
     named = max((column for column, cell in enumerate(header.cells) if cell.strip()), default=width - 1)
-    used = max(named, last_read) + 1
+    further = [
+        column for cells in grid.rows[header.index + 1 : rows[0]] for column, cell in enumerate(cells) if cell.strip()
+    ]
+    used = max(named, last_read, *further) + 1
     for row in rows:
         cells = grid.rows[row]
         if (
@@ -142,7 +163,8 @@ def _check_widths(header: Header, rows: Sequence[int], last_read: int) -> None:
         ):
             raise grid.report.error(
                 f"the cell {shown(extra)} has no header. Put quotes around any name or number that holds "
-                f"{grid.delimiter!r}, give the column a header, or add the line to skip_lines.",
+                f"{grid.delimiter!r}, or give the column a header. If the row is not data, "
+                f"{grid.report.skipping([grid.lines[row]])}.",
                 grid.lines[row],
             )
     if short := [grid.lines[row] for row in rows if len(grid.rows[row]) <= named]:

@@ -1,12 +1,17 @@
 """Take names and numbers out of the data rows."""
 
+import re
 from collections.abc import Sequence
 
 from .cells import tidy
+from .grid import Grid
 from .header import Header
 from .limits import MOST_NAME_LENGTH
 from .numerals import Numerals
 from .report import shown
+
+_DIGIT = re.compile(r"\d")
+_MOST_LINES_IN_A_CURE = 200
 
 
 def names_in(header: Header, columns: Sequence[int], rows: Sequence[int]) -> list[str]:
@@ -42,10 +47,33 @@ def numerals_in(header: Header, column: int, rows: Sequence[int], *, counts_peop
 def refuse_blanks(header: Header, column: int, rows: Sequence[int], cells: Sequence[str]) -> None:
     if all(map(str.strip, cells)):
         return
-    row = next(row for row, cell in zip(rows, cells, strict=True) if not cell.strip())
-    raise header.grid.report.error(
-        f"{header.describe(column)} is blank in the row "
-        f"{shown(' '.join(header.grid.rows[row]))}. Fill it in. "
-        "If the row is not data, add its line to skip_lines, or choose the rows with where.",
-        header.grid.lines[row],
+    grid = header.grid
+    blank = [row for row, cell in zip(rows, cells, strict=True) if not cell.strip()]
+    raise grid.report.error(
+        f"{header.describe(column)} is blank in the row {shown(' '.join(grid.rows[blank[0]]))}. Fill it in. "
+        f"{_leaving_out(grid, blank)}",
+        grid.lines[blank[0]],
     )
+
+
+def refuse_missing(header: Header, column: int, rows: Sequence[int], cells: Sequence[str]) -> None:
+    """Refuse a mark such as ':' or 'n/a' where a number is needed. It never stands for 0."""
+    marks = {cell for cell in set(cells) if not _DIGIT.search(cell) and not cell.startswith("#")}
+    if not marks:
+        return
+    grid = header.grid
+    missing = [row for row, cell in zip(rows, cells, strict=True) if cell in marks]
+    raise grid.report.error(
+        f"{shown(grid.cell(missing[0], column))} in {header.describe(column)} is not a finite number, so the row "
+        f"{shown(' '.join(grid.rows[missing[0]]))} has no value. Give it one. {_leaving_out(grid, missing)}",
+        grid.lines[missing[0]],
+    )
+
+
+def _leaving_out(grid: Grid, rows: Sequence[int]) -> str:
+    lines = grid.lines_of(rows)
+    if len(rows) == 1:
+        return f"To leave the row out, {grid.report.skipping(lines)}."
+    if len(rows) > _MOST_LINES_IN_A_CURE:
+        return f"There are {len(rows):,} such rows. Check columns, or choose the rows with where."
+    return f"To leave out all {len(rows)} such rows, {grid.report.skipping(lines)}."

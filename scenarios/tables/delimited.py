@@ -14,28 +14,34 @@ from .report import Report
 
 _DELIMITERS = "\t;|,"  # a tie goes to the one that names and numbers hold least often
 _DECLARATION = re.compile(r'"?sep=([^"\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
-_SAMPLE = 200_000
+_SAMPLES = ((200_000, 200), (2_000_000, MOST_LINES_ABOVE_HEADER))  # characters and rows; the second if need be
 
 
 def read_delimited(text: str, delimiter: str | None, expected: Iterable[str], report: Report) -> Grid:
     if declared := _DECLARATION.match(text):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
-    delimiter = delimiter or _likeliest_delimiter(text[:_SAMPLE], {fold(word) for word in expected})
+    delimiter = delimiter or _likeliest_delimiter(text, {fold(word) for word in expected})
     report.check_cells(text.count(delimiter) + max(text.count("\n"), text.count("\r")))
     rows, lines = _split(text, delimiter, report)
     report.check_cells(len(rows) * max(map(len, rows), default=0))
     return Grid(rows, lines, report, delimiter)
 
 
-def _likeliest_delimiter(sample: str, expected: set[str]) -> str:
-    def fit(delimiter: str) -> tuple[int, int]:
+def _likeliest_delimiter(text: str, expected: set[str]) -> str:
+    def fit(sample: str, most_rows: int, delimiter: str) -> tuple[int, int]:
         rows: list[list[str]] = []
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter, skipinitialspace=True)
         with suppress(csv.Error):
-            rows.extend(row for row in islice(reader, MOST_LINES_ABOVE_HEADER) if len(row) > 1)
+            rows.extend(row for row in islice(reader, most_rows) if len(row) > 1)
         return max((len(expected.intersection(map(fold, row[:50]))) for row in rows), default=0), len(rows)
 
-    return max((delimiter for delimiter in _DELIMITERS if delimiter in sample), key=fit, default=",")
+    for characters, most_rows in _SAMPLES:
+        sample = text[:characters]
+        fits = {delimiter: fit(sample, most_rows, delimiter) for delimiter in _DELIMITERS if delimiter in sample}
+        best = max(fits, key=fits.__getitem__, default=",")
+        if not expected or (fits and fits[best][0] >= min(len(expected), 2)):
+            break
+    return best
 
 
 def _split(text: str, delimiter: str, report: Report) -> tuple[list[Row], list[int]]:

@@ -3,18 +3,26 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .cells import StoredNumber
 from .grid import Grid
-from .report import shown
+from .report import on_lines, shown
 
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans("−’\xa0\u202f\u2009０１２３４５６７８９．", "-'   0123456789.", "\u200b")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}(?:\s*%)?")
+
+
+# Statistical offices' letters for provisional, estimated and so on, and marks of footnotes. Not k, m or bn.
+_FLAGGED = re.compile(
+    r"(?P<number>[^a-z(\[]*?\d(?: ?%)?)"
+    r"(?:\s*[(\[](?:\d{1,2}|[a-zA-Z]{1,3})[)\]]|\s\d\)|\s*[*†‡]{1,3}(?![*†‡])|(?<=\d{3})⁽?[¹²³⁴⁵⁶⁷⁸⁹ᵖʳᵉ]⁾?"
+    r"|\s+(?:[bcdefprsu]{1,3}|[EPR])\b|[pr]\b){1,3}"
+)
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
@@ -60,6 +68,7 @@ def is_number(cell: str) -> bool:
 
 def read_numbers(columns: Sequence[Numerals], decimal: str | None, grid: Grid) -> list[NDArray[np.float64]]:
     """Read each column, with NaN for a blank cell."""
+    columns = [_without_flags(column, grid) for column in columns]
     if decimal:
         return [_values(column, decimal, grid) for column in columns]
     own_marks = [_mark_shown(column.cells) for column in columns]
@@ -69,6 +78,22 @@ def read_numbers(columns: Sequence[Numerals], decimal: str | None, grid: Grid) -
         _values(column, _settle(column, own, shared, grid), grid)
         for column, own in zip(columns, own_marks, strict=True)
     ]
+
+
+def _without_flags(column: Numerals, grid: Grid) -> Numerals:
+    if not re.search(r"[^0-9.,+ -]", "".join(column.cells)):
+        return column
+    matches = {cell: _FLAGGED.fullmatch(cell.strip()) for cell in set(column.cells) if len(cell) < 60}
+    bare = {cell: match["number"] for cell, match in matches.items() if match and is_number(match["number"])}
+    flagged = [index for index, cell in enumerate(column.cells) if cell in bare]
+    if not flagged:
+        return column
+    first, lines = column.cells[flagged[0]], sorted({column.place(index)[0] for index in flagged})
+    grid.report.note(
+        f"ignored the flags and footnote marks on numbers in {column.place(flagged[0])[1]}, so that {shown(first)} "
+        f"is {bare[first]} ({on_lines(lines)})."
+    )
+    return replace(column, cells=[bare.get(cell, cell) for cell in column.cells])
 
 
 def _written(cell: str) -> bool:
@@ -145,7 +170,4 @@ def _not_a_number(cell: str, name: str, mark: str) -> str:
             f'{shown(cell)} in {name} does not fit decimal = "{mark}", which the option or the other cells '
             "give. Write all the numbers in one way, and check decimal."
         )
-    return (
-        f"{shown(cell)} in {name} is not a finite number. Write a bare number, empty the cell if it has "
-        "no value, or add the line to skip_lines."
-    )
+    return f"{shown(cell)} in {name} is not a finite number. Write a bare number, or empty the cell if it has no value."

@@ -6,44 +6,50 @@ from pathlib import Path
 
 from .decoding import decode
 from .delimited import read_delimited
-from .files import read_bytes
+from .files import KeptFile, table_bytes, unpacked
 from .frames import read_frame, read_parquet
 from .grid import Grid
-from .limits import MOST_BYTES
 from .report import Report
 from .source import TableSource
 from .workbook import read_workbook
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_ARCHIVES = (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"BZh91AY")
 _SAVE_AGAIN = "Save it as CSV in UTF-8, as Excel or as Parquet, or set encoding."
 
 
 def open_grid(source: TableSource, base: Path, key: str, expected: Iterable[str]) -> Grid:
     """Read the cells. `expected` are words that the header may hold, which help to tell the delimiter."""
     if isinstance(source.file, str | Path):
-        grid = _read_file(source, base / source.file, Report(key, str(source.file)), expected)
+        grid = _read_file(source, base, Report(key, str(source.file), skipped=source.skip_lines), expected)
     else:
-        grid = read_frame(source.file, Report(key, "the DataFrame"))
+        grid = read_frame(source.file, Report(key, "the DataFrame", skipped=source.skip_lines))
+    if grid.delimiter is None and (idle := [name for name in ("encoding", "delimiter") if getattr(source, name)]):
+        grid.report.note(f"ignored {' and '.join(idle)}, which only a text file has.")
     grid = _without_lines(grid, set(source.skip_lines))
     if next(grid.top(), None) is None:
         raise grid.report.error("the table is empty. Give it a header and at least one row.")
     return grid
 
 
-def _read_file(source: TableSource, path: Path, report: Report, expected: Iterable[str]) -> Grid:
+def _read_file(source: TableSource, base: Path, report: Report, expected: Iterable[str]) -> Grid:
     # The content decides, because exports often carry the wrong extension.
-    data = read_bytes(path, report, MOST_BYTES)
+    data = unpacked(table_bytes(source.file, base, report), report)
     if data.startswith(_WORKBOOKS):
-        return read_workbook(data, source.sheet, report)
+        return replace(_sheet(source.file, data, source.sheet, report), report=report)
     if source.sheet is not None:
         raise report.error("sheet is set, but this is not a workbook. Remove sheet.")
     if data.startswith(b"PAR1"):
         return read_parquet(data, report)
-    if data.startswith(_ARCHIVES):
-        raise report.error("the file is compressed. Unpack it first.")
     text = decode(data, source.encoding, report, cure=_SAVE_AGAIN)
     return read_delimited(text, source.delimiter, expected, report)
+
+
+def _sheet(file: object, data: bytes, sheet: str | int | None, report: Report) -> Grid:
+    """A workbook takes a process to read, which is too slow for every point of a sweep."""
+    sheets = file.sheets if isinstance(file, KeptFile) else {}
+    if sheet not in sheets:
+        sheets[sheet] = read_workbook(data, sheet, report)
+    return sheets[sheet]
 
 
 def _without_lines(grid: Grid, skipped: set[int]) -> Grid:

@@ -1,5 +1,7 @@
 """Errors and notes about one file."""
 
+import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +19,7 @@ class Report:
     key: str
     label: str
     notes: list[str] = field(default_factory=list)
+    skipped: Sequence[int] = ()  # the lines that skip_lines names already
 
     def error(self, message: str, line: int | None = None) -> InputError:
         place = self.label if line is None else f"{self.label}, line {line}"
@@ -24,6 +27,10 @@ class Report:
 
     def note(self, message: str) -> None:
         self.notes.append(f"{self.key}: {self.label}: {message}")
+
+    def skipping(self, lines: Sequence[int]) -> str:
+        """Advise leaving out these lines, as well as those that are left out already."""
+        return f"set skip_lines = {sorted({*self.skipped, *lines})}"
 
     def left_out(self, what: str, lines: Sequence[int], example: str = "") -> None:
         if lines:
@@ -51,4 +58,16 @@ def shown(cell: str) -> str:
 
 
 def on_lines(lines: Sequence[int]) -> str:
+    if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
+        return f"lines {lines[0]} to {lines[-1]}"
     return f"line {lines[0]}" if len(lines) == 1 else f"lines {listing(map(str, lines))}"
+
+
+def toml_value(value: object) -> str:
+    """Write a value as advice gives it, on one line."""
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key) for key in value)
+        return (
+            f"{{ {', '.join(f'{key} = {toml_value(item)}' for key, item in zip(keys, value.values(), strict=True))} }}"
+        )
+    return json.dumps(value, ensure_ascii=False, default=str)

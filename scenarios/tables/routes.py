@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .body import data_rows
 from .cities import LEFT_OUT, Cities
-from .columns import names_in, numerals_in, refuse_blanks
+from .columns import names_in, numerals_in, refuse_blanks, refuse_missing
 from .grid import Grid
 from .header import Header, locate_columns
 from .numerals import Numerals
@@ -49,6 +49,7 @@ def read_list(header: Header, source: TableSource, cities: Cities) -> Routes:
     rows = np.asarray(rows)[kept].tolist()
     values = numerals_in(header, value_column, rows)
     refuse_blanks(header, value_column, rows, values.cells)
+    refuse_missing(header, value_column, rows, values.cells)
     return Routes(origin[kept], destination[kept], values)
 
 

@@ -39,6 +39,12 @@ def _wanted(value: Any) -> Any:
     return value
 
 
+def _switch_or_skip(value: Any) -> Any:
+    if isinstance(value, bool) or value == "skip":
+        return value
+    raise ValueError('must be true, false or "skip"')
+
+
 def _one_character(value: str) -> str:
     character = "\t" if value in ("tab", "\\t") else value
     if len(character) != 1 or character in '"\r\n\0':
@@ -58,7 +64,7 @@ class TableSource(Section):
     decimal: Literal[".", ","] | None = None
     header_line: Annotated[int, Field(strict=True, ge=0)] | None = None
     skip_lines: tuple[Annotated[int, Field(strict=True, ge=1)], ...] = ()
-    find_totals: StrictBool = True
+    find_totals: Annotated[Any, AfterValidator(_switch_or_skip)] = True
     origins: Literal["rows", "columns"] | None = None
     skip_unknown: StrictBool = False
 

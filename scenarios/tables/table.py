@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .body import data_rows
-from .columns import names_in, numerals_in, refuse_blanks
+from .columns import names_in, numerals_in, refuse_blanks, refuse_missing
 from .header import Header, expected_headers, find_header, locate_columns
 from .numerals import read_numbers
 from .opening import open_grid
 from .source import TableSource
-from .totals import refuse_hidden_total, refuse_named_totals, without_totals
+from .totals import other_totals, without_totals
 
 _HEAD_COUNTS = frozenset({"population", "infected", "exposed", "recovered", "dead", "beds"})
 
@@ -56,16 +56,16 @@ def read_table(
         rows = without_totals(grid, rows, naming)
     if not rows:
         raise header.error("every row is a total. Add rows, or set find_totals = false.")
-    table = Table(
-        _text(header, rows, text_places, required),
-        _numbers(header, rows, number_places, required, source.decimal),
-        grid.lines_of(rows),
-        grid.report.label,
-        grid.report.notes,
-    )
-    if source.find_totals:
-        _refuse_other_totals(table, header, required)
-    return table
+    words = _text(header, rows, text_places, required)
+    figures = _numbers(header, rows, number_places, required, source.decimal)
+    names = next((words[name] for name in required if name in words), None)
+    if source.find_totals and names:
+        people = np.nan_to_num(figures["population"]) if "population" in figures else None
+        if totals := other_totals(header, source, rows, names, people):
+            kept = np.delete(np.arange(len(rows)), totals).tolist()
+            rows, figures = [rows[index] for index in kept], {name: column[kept] for name, column in figures.items()}
+            words = {name: [column[index] for index in kept] for name, column in words.items()}
+    return Table(words, figures, grid.lines_of(rows), grid.report.label, grid.report.notes)
 
 
 def _text(
@@ -87,12 +87,5 @@ def _numbers(
     for name in places:
         if name in required:
             refuse_blanks(header, places[name], rows, columns[name].cells)
+            refuse_missing(header, places[name], rows, columns[name].cells)
     return dict(zip(columns, read_numbers(list(columns.values()), decimal, header.grid), strict=True))
-
-
-def _refuse_other_totals(table: Table, header: Header, required: Sequence[str]) -> None:
-    for name in required:
-        if name in table.text:
-            refuse_named_totals(table.text[name], table.lines, header.grid.report)
-        elif name in _HEAD_COUNTS:
-            refuse_hidden_total(table.numbers[name], name, table.lines, header.grid.report)

@@ -13,7 +13,7 @@ from .source import TableSource
 def apply_where(header: Header, source: TableSource, rows: Sequence[int]) -> Sequence[int]:
     grid, kept = header.grid, rows
     for name in source.where:
-        column = header.find(name, "Check the keys of where.")
+        column = header.find(name, lambda _: "Check the keys of where.")
         distinct = set(grid.column(column, rows))
         wanted = {cell for value in source.wanted(name) for cell in _matching(value, distinct, name, header)}
         cells = list(zip(kept, grid.column(column, kept), strict=True))

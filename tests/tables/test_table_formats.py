@@ -126,7 +126,7 @@ def test_a_dataframe_and_its_parquet(cities, populations, tmp_path):
         (Path(), "folder"),
         (Path("a\0b"), "control character"),
         (bytes(range(256)), "not text"),
-        (gzip.compress(b"name", mtime=0), "compressed"),
+        (gzip.compress(WESTERN.encode(), mtime=0)[:-12], "compressed, and is damaged"),
         (b"PAR1 junk PAR1", "damaged"),
         (b"PK\x03\x04 junk", "damaged"),
         (b"\xd0\xcf\x11\xe0 junk", "damaged"),
