@@ -74,8 +74,13 @@ class Cluster:
                 try:
                     finished: tuple[Tables, float] = future.result(timeout=_LOOK_SECONDS)
                     return finished
-                except TimeoutError:
+                except OSError as error:  # a TimeoutError is one
                     if future.status == "error":
+                        raise InputError(
+                            f"scheduler: a worker failed with {type(error).__name__}: {error}. Mend that on the "
+                            "workers, and go on with --resume if the results go to a folder."
+                        ) from None
+                    if not isinstance(error, TimeoutError):
                         raise
             if not self._count_threads() and not self._told_idle:
                 self._told_idle = True

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.kernels.jit import Array, Floats, Indices, Integers
+from epimigrate.scenarios.arrays import read_only
 from epimigrate.scenarios.scenario import Scenario
 
 
@@ -38,7 +39,7 @@ class Graph:
     def by_edge(self, chances: Floats) -> Floats:
         """Turn [replication, *layout] into [replication, edge]."""
         flat = chances.reshape(len(chances), len(self.source))
-        return np.ascontiguousarray(flat if self.order is None else flat[:, self.order], float)
+        return read_only(np.ascontiguousarray(flat if self.order is None else flat[:, self.order], float))
 
     def by_layout(self, flows: Array) -> Array:
         if self.order is not None:
@@ -60,8 +61,8 @@ def health_graph(scenario: Scenario, arrows: Sequence[Arrow]) -> Graph:
     """The layout is [arrow, group, city]."""
     _, groups, cities = scenario.shape
     places = np.arange(groups * cities, dtype=np.uint32)
-    source = np.concatenate([arrow.source * len(places) + places for arrow in arrows])
-    target = np.concatenate([arrow.target * len(places) + places for arrow in arrows])
+    source = np.concatenate([int(arrow.source) * len(places) + places for arrow in arrows])
+    target = np.concatenate([int(arrow.target) * len(places) + places for arrow in arrows])
     order = np.argsort(source, kind="stable")
     traits = tuple(
         (arrow.trait, np.flatnonzero(order // len(places) == index))

@@ -9,7 +9,12 @@ from epimigrate.diseases.base import Disease
 from epimigrate.engines.choose import choose_engine
 from epimigrate.errors import InputError
 from epimigrate.rules.base import Rule
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.scenario import Scenario, with_notes
+
+EXPECTS_ANOTHER = (
+    "people choose as if they faced the scenario's own [disease], and not your Disease class, so their expectations "
+    "are wrong. To avoid that, use rule 'natural', or a rule of your own."
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,10 @@ def new_job(
                 f"{name}: give a subclass of {base.__name__}, not {given!r:.60}. "
                 f"To choose a built-in {name}, set it in the scenario."
             )
+    if rule or disease:  # their code may read any key
+        notes = [note for note in scenario.notes if note not in scenario.idle_notes]
+        chooses = rule is None and scenario.spec.migration.rule != "natural"
+        scenario = with_notes(scenario, [*notes, *[EXPECTS_ANOTHER] * chooses])
     if engine != "meanfield":
         scenario = paced(scenario, rule, disease)
     return Job(scenario, engine, seed, bool(flows), min(int(histories), scenario.population), rule, disease)

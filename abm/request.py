@@ -9,11 +9,13 @@ from epimigrate.diseases.base import Disease
 from epimigrate.errors import InputError
 from epimigrate.job import Job, new_job, whole_option
 from epimigrate.results.layout import JOB, READY, RUN, exists, locate, read_record_file
+from epimigrate.results.output import user_path
 from epimigrate.rules.base import Rule
-from epimigrate.scenarios.bundle import bundled_scenarios
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
-from epimigrate.scenarios.loading import Source
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.loading import Source, names_bundled
+from epimigrate.scenarios.scenario import Scenario, with_notes
+
+ONE_RUN = "replications has no effect: engine 'meanfield' has no randomness, so it runs once."
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,10 @@ class Request:
     def job(self, scenario: Scenario) -> Job:
         histories = 0 if self.histories is None else self.histories
         own_code: dict[str, Any] = {"rule": self.rule, "disease": self.disease}
-        return new_job(scenario, self.engine, self.seed, flows=bool(self.flows), histories=histories, **own_code)
+        job = new_job(scenario, self.engine, self.seed, flows=bool(self.flows), histories=histories, **own_code)
+        if job.engine == "meanfield" and self.replications not in (None, 1):
+            return replace(job, scenario=with_notes(job.scenario, [*job.scenario.notes, ONE_RUN]))
+        return job
 
     def count(self, job: Job, default: int = 1) -> int:
         """Give the replications to run. `meanfield` has no randomness, so one serves."""
@@ -54,9 +59,9 @@ class Request:
 
 def saved_run(source: Source, *, unfinished_first: bool = False) -> tuple[Source, dict[str, Any] | None]:
     """Give the scenario to load and, if the source is a run's folder or its run.json, that run's record."""
-    if not isinstance(source, str | os.PathLike) or os.fspath(source) in bundled_scenarios():
+    if not isinstance(source, str | os.PathLike) or names_bundled(source):
         return source, None
-    path = Path(os.path.expanduser(source))  # noqa: PTH111
+    path = user_path(source)
     places = [locate(path, RUN.record), path / JOB]
     if unfinished_first and not exists(path / READY):
         places.reverse()

@@ -12,11 +12,12 @@ from epimigrate.progress import progress_bar
 from epimigrate.request import Request, refuse_fewer, refuse_resume_without, saved_run
 from epimigrate.results.folder import Folder, writing
 from epimigrate.results.layout import RUN
-from epimigrate.results.parquet import write_pieces
+from epimigrate.results.output import user_path
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Recorder, Tables
 from epimigrate.results.result import Result, collect, read, table_names
 from epimigrate.results.spool import spooled
+from epimigrate.results.stored import write_table
 from epimigrate.results.summary import Summary, summarise
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.loading import Source, load
@@ -63,7 +64,7 @@ def run(
     with open_workers(threads, scheduler) as workers:
         if out is None:
             return _run_in_memory(request, loaded, workers, progress)
-        with writing(Path(out), RUN, resume=resume, overwrite=overwrite) as folder:
+        with writing(user_path(out), RUN, resume=resume, overwrite=overwrite) as folder:
             _run_into(folder, request.filled_from(folder.recorded), loaded, workers, progress)
     return read(out)
 
@@ -110,7 +111,7 @@ def _run_into(folder: Folder, request: Request, scenario: Scenario, workers: Wor
 
     def merge(draft: Path) -> None:
         for name in names:
-            write_pieces(draft / f"{name}.parquet", folder.pieces(name), folder.schema(name))
+            write_table(draft, record, name, folder.pieces(name), folder.schema(name))
 
     folder.publish(record, merge)
 

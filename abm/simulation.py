@@ -8,8 +8,9 @@ from epimigrate.engines.base import Engine
 from epimigrate.graph import Graph
 from epimigrate.kernels.jit import Array, Flags, Floats
 from epimigrate.model import Model
-from epimigrate.probabilities import check_chances
+from epimigrate.probabilities import check_amounts, check_bounds, check_chances, check_columns, check_kind
 from epimigrate.rules.base import Moves
+from epimigrate.scenarios.arrays import read_only
 from epimigrate.scenarios.parameters import Parameters
 from epimigrate.schedule import Schedule
 from epimigrate.situation import Situation
@@ -34,18 +35,22 @@ class Simulation:
         self._rule, self._stages = model.rule.for_batch(), model.disease.stages()
         self._schedule = Schedule(model.scenario, model.policies)
         self.now = self._observe(model.scenario.parameters)
-        self.clock = Clock(self, model.disease) if isinstance(model.disease, ContinuousDisease) else None
+        self.clock = Clock(model, engine) if isinstance(model.disease, ContinuousDisease) else None
 
     def step(self) -> Step:
         start = self.next_situation()
         moves = self._rule.moves(start)
+        if self.model.has_users_code:
+            check_kind(moves, Moves, "A rule's moves")
+            check_amounts(moves.costs, start, "costs")
+            check_bounds(moves.bounds, start)
         if self.clock:
-            step = Step(start, moves, *self.clock.run_tick(moves))
+            step = Step(start, moves, *self.clock.run_tick(self, moves))
         else:
             step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
         step.bounds.update(moves.bounds)
         for decision, stage in enumerate(self._stages, start=1):
-            if transitions := stage(start, self.now):
+            if (transitions := stage(start, self.now)) is not None:
                 self._change_health(transitions, decision, step)
         self.tick += 1
         self.now = self._observe(start.parameters)
@@ -59,7 +64,9 @@ class Simulation:
 
     def report(self, step: Step | None) -> dict[str, Floats]:
         """Give the disease's and the rule's columns after `step`, or at tick 0."""
-        return self.model.disease.report(self.now) | self._rule.report(self.now, step.moves if step else None)
+        parts = self.model.disease.report(self.now), self._rule.report(self.now, step.moves if step else None)
+        first, second = (check_columns(part, self.now) for part in parts) if self.model.has_users_code else parts
+        return first | second
 
     def advance(self, graph: Graph, chances: Floats, decision: int, *, exact: bool) -> Array:
         """Make one draw of the coming tick. The chances and the people are by [replication, edge]."""
@@ -68,6 +75,9 @@ class Simulation:
         return flows
 
     def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
+        if self.model.has_users_code:
+            check_kind(transitions, Transitions, "A disease's stage")
+            check_bounds(transitions.bounds, self.now)
         graph = self.model.health_graph(transitions.arrows)
         people = self._flow(graph, transitions.chances, decision, transitions.exact)
         for index, arrow in enumerate(transitions.arrows):
@@ -80,4 +90,5 @@ class Simulation:
 
     def _observe(self, parameters: Parameters) -> Situation:
         engine = self.engine
-        return Situation(self.tick, engine.replications, engine.counts, parameters, engine.trait_totals())
+        counts = read_only(engine.counts) if self.model.has_users_code else engine.counts
+        return Situation(self.tick, engine.replications, counts, parameters, engine.trait_totals())

@@ -1,5 +1,6 @@
 """Timing, and the figures that benchmarks report."""
 
+import statistics
 import subprocess
 import sys
 import time
@@ -43,3 +44,15 @@ def run_process(*line: object) -> tuple[float, int]:
     )
     seconds, peak = subprocess.check_output([sys.executable, "-S", "-c", go_between, *map(str, line)]).split()
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)
+
+
+def median_ratio(job: Callable[[], object], yardstick: Callable[[], object], rounds: int = 5) -> float:
+    """Give the median of one job's processor time over another's. They take turns, after a warm-up."""
+    ratios = []
+    for _ in range(rounds + 1):
+        start = time.process_time()
+        job()
+        middle = time.process_time()
+        yardstick()
+        ratios.append((middle - start) / (time.process_time() - middle))
+    return statistics.median(ratios[1:])

@@ -61,5 +61,5 @@ def show(experiment: "Experiment", out: Path | None, plot: Path | None) -> None:
     typer.echo(experiment)
     typer.echo(f"\nTable, figure and outcomes: {out}" if out else "\nTo keep the table and figure, add --out DIR.")
     if plot:
-        experiment.plot(plot)
+        experiment.plot(plot, overwrite=True)  # checked before the work
         typer.echo(f"Figure: {plot}")

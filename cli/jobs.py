@@ -19,6 +19,13 @@ def _checked_figure(path: Path | None) -> Path | None:
     return path
 
 
+def check_plot(plot: Path | None, command: str, overwrite: bool) -> None:
+    if plot:
+        from epimigrate.results.output import check_figure
+
+        check_figure(plot, command, overwrite=overwrite)
+
+
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Stream the results to this folder.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Finish the work in --out, or add replications to it.")]
 Scheduler = Annotated[

@@ -1,15 +1,19 @@
 """The `epimigrate` command. Exit status is 0 for success, 1 for a failed solver or check, 2 for bad input."""
 
+import functools
 import importlib
 import logging
+import os
 import pkgutil
 import sys
-from typing import Annotated, NoReturn
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from epimigrate import __version__
-from epimigrate.cli import commands
+from epimigrate.cli import commands, console
 from epimigrate.errors import InputError, SolverError
 
 
@@ -23,6 +27,7 @@ def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Simulate epidemics in which people choose where to go."""
+    console.never_fail_on_a_character()
 
 
 def build_app() -> typer.Typer:
@@ -34,8 +39,19 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(importlib.import_module(f"{commands.__name__}.{module.name}").command)
+        app.command(module.name)(_with_home(importlib.import_module(f"{commands.__name__}.{module.name}").command))
     return app
+
+
+def _with_home(command: Callable[..., None]) -> Callable[..., None]:
+    """Expand `~` in every path, since Windows' shells do not, and no shell does in --out=~/results."""
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        paths = {name: Path(os.path.expanduser(value)) for name, value in given.items() if isinstance(value, Path)}  # noqa: PTH111
+        command(**given | paths)
+
+    return expanded
 
 
 class _CompileNotice(logging.Handler):
@@ -61,6 +77,9 @@ def main() -> None:
     notice, compiling = _CompileNotice(), logging.getLogger("epimigrate.compiling")
     compiling.setLevel(logging.INFO)
     compiling.addHandler(notice)
+    compiling.propagate = False
+    console.never_fail_on_a_character()
+    console.show_our_warnings_as_notes()
     try:
         build_app()(prog_name="epimigrate")
     except SystemExit as ending:

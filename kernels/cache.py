@@ -20,8 +20,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, compiler, serialize
-from numba.core.runtime import rtsys
 
 _KERNEL_IMPORT = re.compile(r"^from epimigrate\.kernels\.(\w+) import", re.MULTILINE)
 _log = logging.getLogger("epimigrate.compiling")
@@ -40,14 +38,26 @@ def source_hash(module: Path) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
 
 
-class KernelCache(caching.NullCache):  # type: ignore[misc]
-    """A cache whose every failure is only a miss."""
+class KernelCache:
+    """A cache whose every failure is only a miss, as it rests on parts of numba that may change."""
+
+    cache_path = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        # Now and not at the first call, by when an upgrade may have replaced the file.
+        self._source: str | None = None
+        with contextlib.suppress(OSError):
+            self._source = source_hash(Path(function.__code__.co_filename))
+
+    def flush(self) -> None:
+        """numba calls this before it compiles a function again. A stale entry has another name."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
+            from numba.core import compiler
+            from numba.core.runtime import rtsys
+
             payload = pickle.loads(self._path(sig, target_context.codegen()).read_bytes())
             # Machine code needs only the runtime; loading numba's compiler would double start-up.
             rtsys.initialize(target_context)
@@ -57,9 +67,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        if data.library.has_dynamic_globals:
-            return
-        with contextlib.suppress(OSError, RuntimeError):
+        with contextlib.suppress(Exception):
+            from numba.core import serialize
+
+            if data.library.has_dynamic_globals:
+                return
             path = self._path(sig, data.codegen)
             path.parent.mkdir(parents=True, exist_ok=True)
             draft = path.with_suffix(f".{uuid.uuid4().hex}")
@@ -70,8 +82,9 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 draft.unlink(missing_ok=True)
 
     def _path(self, sig: Any, codegen: Any) -> Path:
-        source = source_hash(Path(self._function.__code__.co_filename))
+        if self._source is None:
+            raise FileNotFoundError(self._function.__code__.co_filename)
         versions = (sys.version, numba.__version__, np.__version__, numba.config.BOUNDSCHECK)
-        identity = repr((source, self._function.__module__, str(sig), codegen.magic_tuple(), versions))
+        identity = repr((self._source, self._function.__module__, str(sig), codegen.magic_tuple(), versions))
         digest = hashlib.sha256(identity.encode()).hexdigest()[:32]
         return cache_folder() / f"{self._function.__name__}-{digest}.nbc"

@@ -1,13 +1,17 @@
 """The checks that span several parts of a scenario."""
 
+import itertools
 from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from epimigrate.scenarios.arrays import Flags
 from epimigrate.scenarios.distributions import mixing_matrix
 from epimigrate.scenarios.errors import InputError, listing, suggest
 from epimigrate.scenarios.forward import check_forward
-from epimigrate.scenarios.interventions import Policy, find_policies, parameters_under
+from epimigrate.scenarios.interventions import Policy, check_ranges, find_policies, values_under
+from epimigrate.scenarios.keys.cities import STARTING_STATES
 from epimigrate.scenarios.keys.groups import group_shares
 from epimigrate.scenarios.keys.migration import RULES
 from epimigrate.scenarios.keys.spec import DISEASES
@@ -18,21 +22,26 @@ from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.seir_checks import check_seir
 from epimigrate.scenarios.sorting_checks import check_sis, check_sorting_cities
 from epimigrate.scenarios.travel import most_leaving
-from epimigrate.scenarios.turns import turning_ticks
+from epimigrate.scenarios.turns import spells
 
 
 def check(scenario: Scenario) -> list[str]:
     """Refuse a scenario that cannot run. Give notes on what is allowed but may be a slip."""
     _check_rule(scenario)
     check_sorting_cities(scenario)
-    forward_notes = check_forward(scenario)
+    check_forward(scenario)
     _check_size(scenario)
     _check_groups(scenario)
     _check_traits(scenario)
     _check_natural_rates(scenario)
     _check_preferences(scenario.parameters)
-    _check_beds(scenario, scenario.parameters)
-    return [*_check_interventions(scenario), *check_sis(scenario), *check_seir(scenario), *forward_notes]
+    _check_beds(scenario, [[]])
+    return [
+        *_fractions_of_people(scenario),
+        *_check_interventions(scenario),
+        *check_sis(scenario),
+        *check_seir(scenario),
+    ]
 
 
 def _check_rule(scenario: Scenario) -> None:
@@ -128,29 +137,50 @@ def _check_preferences(parameters: Parameters) -> None:
         )
 
 
-def _check_beds(scenario: Scenario, parameters: Parameters) -> None:
+def _check_beds(scenario: Scenario, in_force: Sequence[Sequence[tuple[Policy, Flags]]]) -> None:
     unstated = np.array([city.beds is None for city in scenario.spec.cities])
-    for key in scenario.spec.disease.needing_beds:
-        for city in np.flatnonzero(unstated & parameters[key].any(axis=(0, 1)))[:1]:
+    for key, active in itertools.product(scenario.spec.disease.needing_beds, in_force if unstated.any() else ()):
+        for city in np.flatnonzero(unstated & values_under(scenario, key, active).any(axis=(0, 1)))[:1]:
             raise InputError(
                 f"cities.{scenario.cities[city]}.beds: missing, and disease.{key} needs it. "
                 "Give the city its beds, or set the crowding terms to 0."
             )
 
 
+def _fractions_of_people(scenario: Scenario) -> Iterator[str]:
+    for key in ("population", *STARTING_STATES):
+        for city in scenario.spec.cities:
+            if getattr(city, key) % 1:
+                yield (
+                    f"cities.{city.name}.{key} is {getattr(city, key):,.10g}, which is not whole. It counts people, "
+                    "not shares or thousands. Engine 'meanfield' keeps fractions, and the others round them."
+                )
+                return
+
+
 def _check_interventions(scenario: Scenario) -> list[str]:
     policies = find_policies(scenario)
-    everywhere = np.ones((1, len(scenario.cities)), bool)
     for policy in policies:
         _check_trigger(scenario, policy)
-    for tick in turning_ticks(policies):
-        active = [(policy, everywhere) for policy in policies if policy.given.covers(tick)]
-        _check_beds(scenario, parameters_under(scenario, active))
-    return [
-        f"{policy.key} starts at tick {policy.given.start}, after the last tick."
-        for policy in policies
-        if policy.given.start > scenario.ticks
-    ]
+    in_force = spells(scenario, policies)
+    check_ranges(scenario, in_force)
+    _check_beds(scenario, in_force)
+    return [note for policy in policies for note in _shared_quotas(scenario, policy)]
+
+
+def _shared_quotas(scenario: Scenario, policy: Policy) -> Iterator[str]:
+    """Doses that are set for one group look as if that group gets them all."""
+    given = policy.given
+    for key, people in [*given.set.items(), *given.add.items()] if given.groups else ():
+        if key in scenario.spec.disease.head_counts and people > 0:
+            city = int(policy.mask("cities", given.cities, scenario.cities).argmax())
+            chosen = policy.mask("groups", given.groups, scenario.groups)
+            if 0 < (share := group_shares(scenario.spec.groups, scenario.cities)[chosen, city].sum()) < 1 - 1e-9:
+                yield (
+                    f"{policy.key}: {key} is a number for the whole city, of which a group gets its share of the "
+                    f"susceptible. In '{scenario.cities[city]}' that starts at only {people * share:,.6g} of the "
+                    f"{people:,.10g}. To reach {people:,.10g} at that share, write {key} = {people / share:.6g}."
+                )
 
 
 def _check_trigger(scenario: Scenario, policy: Policy) -> None:

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from epimigrate.scenarios.bundle import bundled_path, bundled_scenarios
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City, read_cities
-from epimigrate.scenarios.keys.spec import read_disease
+from epimigrate.scenarios.keys.spec import read_disease, refuse_unknown_sections
 from epimigrate.scenarios.loading import build
-from epimigrate.scenarios.overrides import apply_override
+from epimigrate.scenarios.recipe import Recipe
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.writing import scenario_text
 
@@ -38,30 +40,18 @@ class Draft:
         self.preface += [credit, f"Beds are assumed, at {1000 * _BEDS_PER_PERSON:g} for each 1,000 people."]
 
     def use_flows(self, flows: Path, per_ticks: float) -> None:
-        rates = {"file": self._relative(flows), "people_per_ticks": per_ticks, "balance": True}
-        self.raw["migration"]["natural_rate"] = rates
+        self.raw["migration"]["natural_rate"] = {"file": self._relative(flows), "people_per_ticks": per_ticks}
 
     def override(self, overrides: Mapping[str, Any]) -> None:
-        for key, value in overrides.items():
-            apply_override(self.raw, key, value)
+        self.raw = Recipe(self.raw, self.folder).with_overrides(overrides).raw
+        refuse_unknown_sections(self.raw)
 
-    def save(self, file: Path, *, fill_gaps: bool, overwrite: bool) -> Scenario:
-        """Write the file, once sure that what it says will load."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if fill_gaps:
-                self._fill_gaps()
-            text = scenario_text(self.raw, self.preface)
-            scenario = build(tomllib.loads(text), None, self.folder)
-            with file.open("w" if overwrite else "x", encoding="utf-8") as opened:
-                opened.write(text)
-        except FileExistsError:
-            raise InputError(
-                f"{file} already exists. Choose another name, or ask to overwrite (--overwrite)."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{file}: cannot write it: {error.strerror}. Choose another file.") from None
-        return scenario
+    def finish(self, *, fill_gaps: bool) -> tuple[str, Scenario]:
+        """Give the file's text and its scenario, once sure that the text will load."""
+        if fill_gaps:
+            self._fill_gaps()
+        text = scenario_text(self.raw, self.preface)
+        return text, build(Recipe(tomllib.loads(text), self.folder))
 
     def _fill_gaps(self) -> None:
         """Seed an outbreak if the cities have none, and drop crowding if they have no beds."""
@@ -84,7 +74,7 @@ class Draft:
         self.preface = ["The numbers for the disease and for moving are illustrative. Replace them with your own."]
 
     def _seed(self, city: City) -> None:
-        cases, cities = min(_FIRST_CASES, _susceptible(city)), self.raw["cities"]
+        cases, cities = min(_FIRST_CASES, int(_susceptible(city))), self.raw["cities"]
         if isinstance(cities, dict):
             cities["infected"] = {city.name: cases}
         else:
@@ -97,8 +87,27 @@ class Draft:
             return path.resolve().as_posix()
 
 
-def _susceptible(city: City) -> int:
+def _susceptible(city: City) -> float:
     return city.population - city.recovered - city.dead
+
+
+def drift_note(scenario: Scenario) -> str | None:
+    """Say how far unequal flows would shift a population over the run, at the first tick's pace."""
+    if "natural_rate" not in scenario.parameters or not len(routes := scenario.routes):
+        return None
+    people = np.array([city.population for city in scenario.spec.cities], float)
+    moving = scenario.parameters["natural_rate"][0, 0, 0] * people[routes.origin]
+    net = np.bincount(routes.destination, moving, len(people)) - routes.sum_by_origin(moving)
+    change = net * scenario.ticks / np.maximum(people, 1)
+    if abs(change[city := int(np.abs(change).argmax())]) < 0.01:
+        return None
+    drift = (
+        f"grow by about {change[city]:.0%}" if change[city] > 0 else f"shrink by about {-np.expm1(change[city]):.0%}"
+    )
+    return (
+        f"the flows are unequal, so '{scenario.cities[city]}' would {drift} over the run with no epidemic. To give "
+        "both directions their mean flow, add balance = true under [migration.natural_rate]."
+    )
 
 
 def start_draft(template: str, file: Path) -> Draft:
@@ -106,4 +115,4 @@ def start_draft(template: str, file: Path) -> Draft:
     if template not in descriptions:
         raise InputError(f"--template: there is no bundled scenario '{template}'. {suggest(template, descriptions)}")
     raw = tomllib.loads(bundled_path(template).read_text(encoding="utf-8"))
-    return Draft(raw | {"name": file.stem}, [descriptions[template]], file.parent)
+    return Draft(raw | {"name": file.stem}, [descriptions[template]], file.parent.resolve())

@@ -40,12 +40,12 @@ def trade_shares(scenario: Scenario) -> Floats:
     return np.asarray(shares + np.diag(1.0 - shares.sum(axis=0)))
 
 
-def check_forward(scenario: Scenario) -> list[str]:
-    """Refuse what cannot run, and give notes."""
+def check_forward(scenario: Scenario) -> None:
+    """Refuse what cannot run."""
     if has_testing(scenario):
         _check_testing(scenario)
     if scenario.spec.migration.rule != RULE:
-        return []
+        return
     if not scenario.bounded:
         raise InputError(f"equations: rule '{RULE}' needs probabilities. Set equations = \"bounded\".")
     if len(scenario.cities) > (most := _MOST_CELLS // len(scenario.living_states)):
@@ -53,8 +53,6 @@ def check_forward(scenario: Scenario) -> list[str]:
     _check_migration(scenario)
     _check_trade(scenario)
     _check_interventions(scenario)
-    capped = scenario.spec.migration.max_rate < 1
-    return [f"migration.max_rate has no effect under rule '{RULE}'. Raise migration.cost instead."] if capped else []
 
 
 def _check_testing(scenario: Scenario) -> None:

@@ -8,20 +8,19 @@ With populations N, each origin i sends `moving` · N_i people a tick, shared in
 Balancing gives both directions of a pair their mean flow, so no city grows or shrinks in peacetime.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from epimigrate.scenarios.destinations import sampled_by_size, strongest_by_gravity, strongest_by_radiation
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.cities import City
-from epimigrate.scenarios.limits import check_route_count
+from epimigrate.scenarios.limits import MOST_ROUTES, check_route_count
 from epimigrate.scenarios.section import NonNegative, Probability, Section, Whole
 
-_EARTH_RADIUS_KM = 6371.0
-_NEAREST_KM = 1.0
 _MOST_RESTLESS = 10  # times `moving`; balancing could otherwise empty a village beside a metropolis
 
 
@@ -41,15 +40,21 @@ class MobilityModel(Section):
 def modelled_flows(given: MobilityModel, cities: Sequence[City], key: str, notes: list[str]) -> PairColumns:
     """Give balanced flows, in people a tick."""
     population = np.array([city.population for city in cities], float)
-    places = _places(given, cities, key, notes)
-    # Without places the largest cities would be everyone's first choice, so every pair is kept.
-    kept = len(cities) - 1 if places is None else min(given.destinations, len(cities) - 1)
+    places = _places(given, cities)
+    # Without places the largest cities would be everyone's first choice, so every pair is kept while that is allowed.
+    joins_all = places is None and len(cities) * (len(cities) - 1) <= MOST_ROUTES
+    kept = len(cities) - 1 if joins_all else min(given.destinations, len(cities) - 1)
     check_route_count(len(cities) * kept, key)
-    destinations, people = np.empty((len(cities), kept), np.int64), np.zeros((len(cities), kept))
-    for origin in np.flatnonzero(population).tolist():
-        pull = _pull(given, population, _distances(places, origin, len(cities)), origin)
-        destinations[origin] = best = np.argsort(-pull, kind="stable")[:kept]
-        people[origin] = given.moving * population[origin] * pull[best] / max(pull[best].sum(), 1e-300)
+    notes.extend(f"{key}{note}" for note in _notes(given, placed=places is not None, joins_all=joins_all, kept=kept))
+    if places is None and not joins_all:
+        destinations, pull = sampled_by_size(population, kept)
+    elif given.model == "gravity":
+        everywhere = np.zeros((len(cities), 3)) if places is None else places
+        destinations, pull = strongest_by_gravity(population, everywhere, given.distance_decay, kept)
+    else:
+        assert places is not None
+        destinations, pull = strongest_by_radiation(population, places, kept)
+    people = (given.moving * population)[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-300)
     origins, used = np.indices(people.shape)[0], people > 0
     flows = balanced(PairColumns(origins[used], destinations[used], people[used]), len(cities))
     return _within(flows, min(_MOST_RESTLESS * given.moving, 1.0) * population, key, notes)
@@ -61,11 +66,10 @@ def balanced(flows: PairColumns, cities: int) -> PairColumns:
     return PairColumns(*np.divmod(pairs, cities), np.bincount(place, np.tile(flows.value, 2)) / 2)
 
 
-def _places(given: MobilityModel, cities: Sequence[City], key: str, notes: list[str]) -> NDArray[np.float64] | None:
+def _places(given: MobilityModel, cities: Sequence[City]) -> NDArray[np.float64] | None:
     """Give each city's point on the unit sphere, or None for a gravity model that has no coordinates."""
     unplaced = [city.name for city in cities if city.latitude is None or city.longitude is None]
     if given.model == "gravity" and len(unplaced) == len(cities):
-        notes.append(f"{key}: the cities have no latitude and longitude, so distance plays no part.")
         return None
     if unplaced:
         raise InputError(f"cities.{unplaced[0]}: the {given.model} model needs its latitude and longitude. Add both.")
@@ -73,23 +77,18 @@ def _places(given: MobilityModel, cities: Sequence[City], key: str, notes: list[
     return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
-def _distances(places: NDArray[np.float64] | None, origin: int, cities: int) -> NDArray[np.float64]:
-    if places is None:
-        return np.full(cities, _NEAREST_KM)
-    chords = np.linalg.norm(places - places[origin], axis=1)
-    return np.asarray(np.maximum(2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1)), _NEAREST_KM))
-
-
-def _pull(
-    given: MobilityModel, population: NDArray[np.float64], distances: NDArray[np.float64], origin: int
-) -> NDArray[np.float64]:
-    others = population.copy()
-    others[origin] = 0.0
-    if given.model == "gravity":
-        return np.asarray(others / distances**given.distance_decay)
-    order = np.argsort(distances)
-    nearer = np.append(0.0, np.cumsum(others[order]))[np.searchsorted(distances[order], distances)]
-    return np.asarray(others / ((population[origin] + nearer) * (population[origin] + others + nearer)))
+def _notes(given: MobilityModel, *, placed: bool, joins_all: bool, kept: int) -> Iterator[str]:
+    if not placed:
+        yield ": the cities have no latitude and longitude, so distance plays no part."
+    if not placed and not joins_all:
+        yield (
+            f": joining every pair would pass the limit of {MOST_ROUTES:,} routes. So each city's movers are shared "
+            f"among {kept:,} destinations, picked evenly in proportion to population. To change that, set destinations."
+        )
+    if joins_all and "destinations" in given.model_fields_set:
+        yield ".destinations has no effect: without coordinates every pair is a route, up to the limit on routes."
+    if "distance_decay" in given.model_fields_set and (given.model == "radiation" or not placed):
+        yield ".distance_decay has no effect: it is for the gravity model, on cities that have coordinates."
 
 
 def _within(flows: PairColumns, most: NDArray[np.float64], key: str, notes: list[str]) -> PairColumns:

@@ -34,6 +34,8 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """Copy nested data as dicts, lists and Python numbers. DataFrames pass through, and None is absence."""
+    if type(value) in (str, int, float):
+        return value
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
@@ -44,27 +46,46 @@ def plain(value: Any) -> Any:
 
 
 def apply_override(raw: dict[str, Any], key: str, value: Any) -> None:
-    """Set one dotted key, or remove it if `value` is None. A list's entry goes by name or by position."""
+    """Set one dotted key, or remove it if `value` is None. A list's entry goes by name or by position.
+
+    Only `raw` itself is changed. Whatever it holds is copied first, so other scenarios may share that.
+    """
+    parts, value, cities = key_parts(key), plain(value), raw.get("cities")
+    if parts[0] != "cities" or len(parts) == 1:
+        _set(raw, parts, value, key)
+    elif isinstance(cities, list) and len(parts) == 2 and parts[1] in _CITY_KEYS:
+        raw["cities"] = [plain({**city, parts[1]: value}) if isinstance(city, dict) else city for city in cities]
+    else:
+        _set(raw, _city_path(raw, parts), value, key)
+
+
+def key_parts(key: object) -> list[str]:
     if not isinstance(key, str) or not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", key):
         raise InputError(f"{key!r} is not a key. Write it with dots, as in disease.transmission.")
-    parts = [part.strip('"') for part in re.findall(_PART, key)]
-    for path in _city_paths(raw, parts) if parts[0] == "cities" and len(parts) > 1 else [parts]:
-        _set(raw, path, plain(value), key)
+    return [part.strip('"') for part in re.findall(_PART, key)]
 
 
-def _city_paths(raw: dict[str, Any], parts: list[str]) -> list[list[str]]:
-    """Let `cities.NAME.KEY`, `cities.KEY.NAME` and `cities.KEY` work however the cities were given."""
+def needs_listed_cities(raw: Mapping[str, Any], key: str, value: Any) -> bool:
+    """Whether an override is one that the keys beside a table of cities cannot say."""
+    (section, *rest), cities = key_parts(key), raw.get("cities")
+    names = [part for part in rest if part in _CITY_KEYS]
+    if section != "cities" or isinstance(cities, list | None) or not names or rest[0] in ("columns", "where"):
+        return False
+    for_all = isinstance(cities, Mapping) and isinstance(cities.get(names[-1]), int | float)
+    return value is None or names[-1] == "name" or (for_all and len(rest) == 2)
+
+
+def _city_path(raw: dict[str, Any], parts: list[str]) -> list[str]:
+    """Let `cities.NAME.KEY` and `cities.KEY.NAME` work however the cities were given."""
     cities, (_, second, *rest) = raw.get("cities"), parts
     if isinstance(cities, list):
         if second == "file":
             raw["cities"] = {}
-        elif second in _CITY_KEYS and not rest:
-            return [["cities", _name_of(city, index), second] for index, city in enumerate(cities)]
         elif second in _CITY_KEYS and len(rest) == 1 and rest[0] not in _CITY_KEYS:
-            return [["cities", rest[0], second]]
+            return ["cities", rest[0], second]
     elif len(rest) == 1 and rest[0] in _CITY_KEYS and second not in ("columns", "where"):
-        return [["cities", rest[0], second]]
-    return [parts]
+        return ["cities", rest[0], second]
+    return parts
 
 
 def _name_of(entry: Any, index: int) -> str:
@@ -80,7 +101,8 @@ def _set(holder: Any, path: list[str], value: Any, key: str) -> None:
         return
     child = holder[place] if isinstance(holder, list) else holder.get(place)
     if not isinstance(child, dict | list):
-        child = holder[place] = {"file": child} if hasattr(child, "columns") else {}
+        child = {"file": child} if hasattr(child, "columns") else {}
+    holder[place] = child = child.copy()
     _set(child, path[1:], value, key)
 
 

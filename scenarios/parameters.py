@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.arrays import Floats, make_read_only
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
 from epimigrate.scenarios.keys.pairs import PairTable
@@ -32,11 +32,12 @@ _ROUTE_MULTIPLIERS = {"natural_rate": "mobility", "fee": "fee_factor"}
 
 
 class Parameters(Mapping[str, Floats]):
-    """The arrays in force for a tick. Never write to them: ticks and threads share them."""
+    """The arrays in force for a tick. They are read-only, since ticks and threads share them."""
 
     def __init__(self, arrays: Mapping[str, Floats], switches: Mapping[int, NDArray[np.bool_]] | None = None) -> None:
         self.switches = switches or {}  # by number, where each intervention in force is on: [replication or 1, city]
         self._arrays = dict(arrays)
+        make_read_only(*self._arrays.values())
         self._derived: dict[Any, Any] = {}
 
     def __getitem__(self, key: str) -> Floats:
@@ -47,6 +48,9 @@ class Parameters(Mapping[str, Floats]):
 
     def __len__(self) -> int:
         return len(self._arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parameters, (self._arrays, self.switches)
 
     def derived(self, compute: Callable[["Parameters"], Derived]) -> Derived:
         """Compute something from these parameters once, however many ticks use them."""
@@ -83,6 +87,13 @@ def base_parameters(spec: Spec, routes: Routes, strata: Strata) -> Parameters:
         travels = [state in spec.migration.travellers for state in layers.living_states]
         arrays["natural_rate"] *= np.array(travels)[:, None, None]
     return Parameters(arrays)
+
+
+def multiplier_within(spec: Spec, strata: Strata, key: str) -> Floats:
+    """Give, as [group, 1], the factor in a parameter that comes from other keys than its own."""
+    if key in _ROUTE_MULTIPLIERS:
+        return _Layers(spec, strata).multiplier(_ROUTE_MULTIPLIERS[key])
+    return strata.factor(key)[:, None]
 
 
 def used_keys(spec: Spec) -> list[str]:

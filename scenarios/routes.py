@@ -1,10 +1,12 @@
 """The routes: the ordered pairs of cities between which people can move."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.scenarios.arrays import Array, Flags, Integers, make_read_only
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.limits import check_route_count
 
@@ -17,8 +19,30 @@ class Routes:
     destination: NDArray[np.uint32]
     first: NDArray[np.uint32]
 
+    def __post_init__(self) -> None:
+        make_read_only(self.origin, self.destination, self.first)
+
     def __len__(self) -> int:
         return len(self.origin)
+
+    def find(self, origin: int, destination: int) -> int | None:
+        start, stop = map(int, self.first[origin : origin + 2])
+        route = start + int(np.searchsorted(self.destination[start:stop], destination))
+        return route if route < stop and self.destination[route] == destination else None
+
+    def leaving(self, cities: Flags) -> Integers:
+        """Give the routes out of the flagged cities."""
+        return _spans(self.first, cities)
+
+    def entering(self, cities: Flags) -> Integers:
+        order, first = self._by_destination
+        return np.sort(order[_spans(first, cities)])
+
+    @functools.cached_property
+    def _by_destination(self) -> tuple[Integers, Integers]:
+        # The limit on cities lets them fit 16 bits, which NumPy sorts in linear time.
+        order = np.argsort(self.destination.astype(np.uint16), kind="stable")
+        return order, np.append(0, np.bincount(self.destination, minlength=len(self.first) - 1).cumsum())
 
     def sum_by_origin(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Turn [..., route] into [..., city]."""
@@ -27,6 +51,12 @@ class Routes:
         if len(served):
             totals[..., served] = np.add.reduceat(values, self.first[served].astype(np.intp), axis=-1)
         return totals
+
+
+def _spans(first: Array, cities: Flags) -> Integers:
+    starts, stops = first[:-1][cities].astype(np.int64), first[1:][cities].astype(np.int64)
+    lengths = stops - starts
+    return np.asarray(np.repeat(stops - lengths.cumsum(), lengths) + np.arange(lengths.sum()))
 
 
 def find_routes(value: PairValue | None, cities: int, key: str) -> Routes:

@@ -1,13 +1,15 @@
 """A checked scenario, with the names and sizes that every array follows."""
 
+import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from epimigrate.scenarios.keys.migration import RULES
 from epimigrate.scenarios.keys.spec import Spec, read_spec
 from epimigrate.scenarios.parameters import Parameters, base_parameters
+from epimigrate.scenarios.recipe import Recipe
 from epimigrate.scenarios.routes import Routes, find_routes
 from epimigrate.scenarios.strata import Strata, find_strata
 
@@ -15,10 +17,11 @@ from epimigrate.scenarios.strata import Strata, find_strata
 class Scenario:
     """Made by `load`, and never changed afterwards."""
 
-    def __init__(self, spec: Spec, notes: Sequence[str] = ()) -> None:
+    def __init__(self, spec: Spec, notes: Sequence[str] = (), recipe: Recipe | None = None) -> None:
         self.spec = spec
         self.notes = tuple(notes)
-        self.reading_notes: tuple[str, ...] = ()  # those of `notes` that an override does not make anew
+        self.idle_notes: tuple[str, ...] = ()  # those of `notes` on settings that only a user's own code could use
+        self.recipe = recipe
         self.name: str = spec.name
         self.ticks: int = spec.ticks
         self.bounded = spec.equations == "bounded"
@@ -32,6 +35,10 @@ class Scenario:
         migration = self.spec.migration
         value = 1.0 if RULES[migration.rule].joins_all else getattr(migration, migration.route_key)
         return find_routes(value, len(self.cities), f"migration.{migration.route_key}")
+
+    @functools.cached_property
+    def city_numbers(self) -> Mapping[str, int]:
+        return {name: number for number, name in enumerate(self.cities)}
 
     @functools.cached_property
     def strata(self) -> Strata:
@@ -60,14 +67,38 @@ class Scenario:
             written["traits"] = self.spec.traits.model_dump(mode="json", exclude_none=True)
         return {key: value for key, value in written.items() if value not in ([], {})}
 
+    def __copy__(self) -> "Scenario":
+        twin = object.__new__(Scenario)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.to_dict(), self.notes)
+        return _restore, (self.to_dict(), self.notes, self.recipe, self.idle_notes)
 
     def __repr__(self) -> str:
         model = f"{self.spec.disease.kind} under {self.spec.migration.rule}"
-        size = f"{self.population:,} people, {len(self.cities):,} cities, {self.ticks:,} ticks"
-        return f"<Scenario '{self.name}': {model}, {size}>"
+        return f"<Scenario '{self.name}': {model}, {people_and_cities(self)}, {self.ticks:,} ticks>"
 
 
-def _restore(written: dict[str, Any], notes: tuple[str, ...]) -> Scenario:
-    return Scenario(read_spec(written, Path())[0], notes)
+def with_notes(scenario: Scenario, notes: Sequence[str]) -> Scenario:
+    noted = copy.copy(scenario)
+    noted.notes = tuple(dict.fromkeys(notes))
+    return noted
+
+
+def people_and_cities(scenario: Scenario | Mapping[str, Any]) -> str:
+    """Say how many were read, as every summary does. It takes the written-out form too."""
+    if isinstance(scenario, Scenario):
+        people, cities = scenario.population, len(scenario.cities)
+    else:
+        people = sum(round(city["population"] * scenario["scale"]) for city in scenario["cities"])
+        cities = len(scenario["cities"])
+    return f"{people:,} people, {cities:,} {'city' if cities == 1 else 'cities'}"
+
+
+def _restore(
+    written: dict[str, Any], notes: tuple[str, ...], recipe: Recipe | None = None, idle_notes: tuple[str, ...] = ()
+) -> Scenario:
+    scenario = Scenario(read_spec(written, Path())[0], notes, recipe)
+    scenario.idle_notes = idle_notes
+    return scenario

@@ -3,7 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from epimigrate.scenarios.errors import InputError, suggest
@@ -57,6 +66,8 @@ NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e100), AfterValidato
 Positive = Annotated[float, Field(strict=True, gt=0, le=1e100), AfterValidator(_not_vanishing)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=0, le=MOST_PEOPLE), BeforeValidator(_whole)]
+# The counts of `meanfield` have fractions, and a run may start from them.
+People = Annotated[float, Field(strict=True, ge=0, le=MOST_PEOPLE), AfterValidator(_whole), PlainSerializer(_whole)]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_name)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_list)]
 

@@ -1,7 +1,10 @@
 """Notes on a `seir` scenario that leaves the two-patch paper's assumptions, or mixes up the two incidences."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from epimigrate.scenarios.keys.pairs import PairTable
 from epimigrate.scenarios.keys.seir import SeirKeys
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.start import whole_start
@@ -13,7 +16,7 @@ def check_seir(scenario: Scenario) -> list[str]:
     keys = scenario.spec.disease
     if not isinstance(keys, SeirKeys):
         return []
-    notes = _incidence_notes(scenario, keys)
+    notes = [*_incidence_notes(scenario, keys), *_head_counts_as_rates(scenario)]
     exposed = sum(city.exposed for city in scenario.spec.cities)
     if exposed and not whole_start(scenario)[1:3].any():
         notes.append(
@@ -28,6 +31,20 @@ def check_seir(scenario: Scenario) -> list[str]:
             if departs
         ]
     return notes
+
+
+def _head_counts_as_rates(scenario: Scenario) -> Iterator[str]:
+    """A rate in continuous time may pass 1, so only a note can be given."""
+    migration = scenario.spec.migration
+    by_state = {f"state_rates.{state}": rates for state, rates in (migration.state_rates or {}).items()}
+    for key, given in {"natural_rate": migration.natural_rate, **by_state}.items():
+        if isinstance(given, PairTable) and given.people_per_ticks is None and given.value.max(initial=0) > 1:
+            pair = int(given.value.argmax())
+            yield (
+                f"migration.{key}: each person in '{given.cities[given.origin[pair]]}' leaves for "
+                f"'{given.cities[given.destination[pair]]}' at a rate of {given.value[pair]:,.6g} a tick. If the table "
+                "counts people, give it people_per_ticks = 1, or the number of ticks that it covers."
+            )
 
 
 def _assumptions(scenario: Scenario) -> list[tuple[str, str, bool]]:

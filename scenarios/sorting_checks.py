@@ -47,11 +47,10 @@ def check_sis(scenario: Scenario) -> list[str]:
         changed = parameters_under(scenario, [(policy, np.ones((1, 2), bool))])
         for assumption, fact in _failed_assumptions(scenario, changed):
             failures.setdefault(assumption, f"under {policy.key} {fact}")
-    notes = [
+    return [
         f"the sorting paper assumes {assumption}, but {fact}. Warning: its propositions may not apply."
         for assumption, fact in failures.items()
     ]
-    return [*notes, *_ignored_limits(scenario)]
 
 
 def _check_utility(scenario: Scenario) -> None:
@@ -93,12 +92,3 @@ def _failed_assumptions(scenario: Scenario, parameters: Parameters) -> Iterator[
         yield "a cost of moving above zero (m > 0)", "cost is 0"
     if not parameters["sickness_cost"].any():
         yield "that sickness lowers utility", "sickness_cost is 0"
-
-
-def _ignored_limits(scenario: Scenario) -> Iterator[str]:
-    migration = scenario.spec.migration
-    changed = {change.key for policy in find_policies(scenario) for change in policy.changes}
-    given = {"max_rate": migration.max_rate < 1, "travellers": bool(migration.travellers), "natural_rate": False}
-    for key, limits in given.items():
-        if limits or key in changed:
-            yield f"rule 'sorting' ignores {key}. To hold people back, raise migration.cost."

@@ -23,7 +23,7 @@ def whole_start(scenario: Scenario) -> NDArray[np.int64]:
 def _by_state(scenario: Scenario) -> NDArray[np.float64]:
     cities = scenario.spec.cities
     counts = np.array([[getattr(city, state, 0) for city in cities] for state in scenario.states], float)
-    counts[0] = np.array([city.population for city in cities]) - counts.sum(axis=0)
+    counts[0] = np.maximum(np.array([city.population for city in cities]) - counts.sum(axis=0), 0.0)
     return np.asarray(counts * scenario.spec.scale)
 
 

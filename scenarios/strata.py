@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.scenarios.arrays import make_read_only
 from epimigrate.scenarios.distributions import bin_edges, trait_levels
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.spec import Spec
@@ -25,6 +26,9 @@ class Strata:
     groups: int
     edges: dict[str, NDArray[np.float64]]  # by trait: the lowest value of each bin but the first
     means: dict[str, NDArray[np.float64]]  # by trait: the mean value in each bin
+
+    def __post_init__(self) -> None:
+        make_read_only(*self.edges.values(), *self.means.values())
 
     @property
     def bins(self) -> int:

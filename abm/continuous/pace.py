@@ -18,7 +18,7 @@ from epimigrate.model import Model
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.interventions import find_policies, parameters_under
 from epimigrate.scenarios.keys.continuous import TOLERANCE
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.scenario import Scenario, with_notes
 from epimigrate.scenarios.start import expected_start
 from epimigrate.scenarios.turns import turning_ticks
 from epimigrate.situation import Situation
@@ -34,7 +34,7 @@ def paced(scenario: Scenario, rule: type[Rule] | None, disease: type[Disease] | 
     built = Model(scenario, rule, disease).disease
     assert isinstance(built, ContinuousDisease)
     others = [note for note in scenario.notes if not note.startswith(_NOTE)]
-    return Scenario(scenario.spec, [Pacer(built).describe(), *others])
+    return with_notes(scenario, [Pacer(built).describe(), *others])
 
 
 class Pace(NamedTuple):

@@ -1,5 +1,6 @@
 """What every disease provides."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -74,11 +75,11 @@ def fixed_number(arrow: Arrow, key: str) -> Stage:
 
     Groups share them in proportion, and they stop when nobody is left to send.
     """
+    return functools.partial(_fixed_number, arrow, key)
 
-    def stage(_: Situation, now: Situation) -> Transitions | None:
-        return exactly(arrow, now.parameters[key], now) if now.parameters[key].any() else None
 
-    return stage
+def _fixed_number(arrow: Arrow, key: str, _: Situation, now: Situation) -> Transitions | None:
+    return exactly(arrow, now.parameters[key], now) if now.parameters[key].any() else None
 
 
 def exactly(arrow: Arrow, people: Floats, now: Situation) -> Transitions:

@@ -4,6 +4,8 @@ A test shows the true state. A positive result stands, through to recovery or de
 vaccination; a negative one is out of date a tick later. Only the known infected are held to `contact`.
 """
 
+import functools
+
 import numpy as np
 
 from epimigrate.diseases.base import Stage, Transitions
@@ -41,12 +43,12 @@ def take_tests(_: Situation, now: Situation) -> Transitions:
 
 def fixed_number_at_risk(arrows: tuple[Arrow, ...], key: str) -> Stage:
     """Make `fixed_number`'s stage for the susceptible of both kinds together."""
+    return functools.partial(_fixed_number_at_risk, arrows, key)
 
-    def stage(_: Situation, now: Situation) -> Transitions | None:
-        if not now.parameters[key].any():
-            return None
-        eligible = now.counts[:, _AT_RISK].sum(axis=(1, 2))[:, None]
-        shares = np.minimum(now.parameters[key], eligible) / np.maximum(eligible, 1e-300)
-        return Transitions(arrows, np.stack([shares, shares], axis=1), exact=True)
 
-    return stage
+def _fixed_number_at_risk(arrows: tuple[Arrow, ...], key: str, _: Situation, now: Situation) -> Transitions | None:
+    if not now.parameters[key].any():
+        return None
+    eligible = now.counts[:, _AT_RISK].sum(axis=(1, 2))[:, None]
+    shares = np.minimum(now.parameters[key], eligible) / np.maximum(eligible, 1e-300)
+    return Transitions(arrows, np.stack([shares, shares], axis=1), exact=True)

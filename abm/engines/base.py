@@ -9,6 +9,7 @@ from epimigrate.graph import Graph
 from epimigrate.kernels.flows import apply_flows
 from epimigrate.kernels.jit import Array, Floats, Integers
 from epimigrate.kernels.random import stream_keys
+from epimigrate.scenarios.arrays import read_only
 
 
 class Engine(ABC):
@@ -21,7 +22,7 @@ class Engine(ABC):
 
     def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
         """Send people along the graph's edges, and give how many took each, as [replication, edge]."""
-        flows = self._flows(graph, chances, self.keys(tick, decision), exact)
+        flows = self._flows(graph, read_only(chances), self.keys(tick, decision), exact)
         self.counts = apply_flows(self.cell_counts, graph.first, graph.target, flows).reshape(self.counts.shape)
         return flows
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class Crew:
             for _ in others:
                 self._pool.submit(stay_awake, self._next_pass, self._looks)
         return [work(), *(future.result() for future in others)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, (self._others + 1,)
 
     def __enter__(self) -> Self:
         return self

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,14 +32,14 @@ class Axis:
 
     def __init__(self, kind: str, method: str, names: Sequence[str], stride: int, cells: Array) -> None:
         self.method = method  # the one of `Person` that decides it
-        self._kind, self._names, self._stride, self._cells = kind, names, stride, cells
+        self._kind, self._names, self._stride, self.cells = kind, names, stride, cells
         self._numbers = {name: number for number, name in enumerate(names)}
 
     def name_in(self, cell: int) -> str:
         return self._names[cell // self._stride % len(self._names)]
 
     def name_of(self, person: int) -> str:
-        return self.name_in(self._cells.item(person))
+        return self.name_in(self.cells.item(person))
 
     def changed(self, cell: int, name: str) -> int:
         if not isinstance(name, str):
@@ -66,6 +66,11 @@ class People(Agents):
         self._living_cells = len(scenario.living_states) * self._band_size
         self._asking: tuple[int, Offer, float] | None = None  # the person, the offer and the luck
         self._stale = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling parts a view from its array."""
+        self.__dict__.update(state)
+        self._cells = self.cities.cells = self.states.cells = self.cells[0]
 
     def enrol(self, person: "Person") -> int:
         if len(self._persons) == self.size:

@@ -36,6 +36,8 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
     model_reporters, agent_reporters: added to `datacollector`, which collects at tick 0 and after each step.
     """
 
+    steps: int  # Mesa's count of the calls of `step`
+
     def __init__(
         self,
         source: Source,
@@ -56,6 +58,7 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         options: dict[str, Any] = {"flows": flows, "histories": histories, "rule": rule, "disease": disease}
         self._job = new_job(load(source, overrides), engine, rng if seed is None else seed, **options)
         super().__init__(rng=self._job.seed)
+        self._mesa_step, self.__dict__["step"] = self.step, self._sure_step
         scenario = self._job.scenario
         self.seed, self.ticks = self._job.seed, scenario.ticks
         self.cities, self.states, self.groups = scenario.cities, scenario.states, scenario.groups
@@ -106,6 +109,14 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         provenance = describe(self._job, 1)
         provenance["scenario"]["ticks"] = self._recorder.tick
         return Result(provenance, self._recorder.tables())
+
+    def _sure_step(self, *arguments: Any, **options: Any) -> None:
+        """After an error, Mesa 3.5 never calls `step` again, so `run_model` would loop for ever."""
+        before = self.steps
+        self._mesa_step(*arguments, **options)
+        if self.steps == before:
+            self.steps += 1
+            type(self).step(self)
 
     def _start(self, model: Model) -> Simulation:
         job = self._job

@@ -4,13 +4,15 @@ import contextlib
 import json
 import os
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from epimigrate.errors import InputError
 
 _LOCK = ".lock"
+_WAITS = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 
 
 def sync(path: Path) -> None:
@@ -31,8 +33,19 @@ def commit(draft: Path, target: Path) -> None:
     """Give a file or a folder of files its final name. It appears whole, or not at all."""
     for path in [*(draft.iterdir() if draft.is_dir() else ()), draft]:
         sync(path)
-    draft.replace(target)
+    patiently(draft.replace, target)
     sync(target.parent)
+
+
+def patiently(action: Callable[..., object], *arguments: Any) -> None:
+    """Rename or remove a file. Windows refuses while any program has it open, as virus scanners do for a moment."""
+    for seconds in _WAITS:
+        try:
+            action(*arguments)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    action(*arguments)
 
 
 def write_json(path: Path, content: object) -> None:
@@ -48,15 +61,30 @@ def read_json(path: Path) -> Any:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Refuse a folder that is being written. The system frees the lock of a process that was killed."""
-    path = folder / _LOCK
-    with path.open("ab") as file:
-        if not (_take_lock(file.fileno()) and _still_named(file.fileno(), path)):
-            raise InputError(f"{folder} is being written by another run. Wait for it to end, or choose another folder.")
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                path.unlink()
+    path, still_there = folder / _LOCK, False
+    try:
+        with path.open("ab") as file:
+            if not (_take_lock(file.fileno()) and _still_named(file.fileno(), path)):
+                raise InputError(
+                    f"{folder} is being written by another run. Wait for it to end, or choose another folder."
+                )
+            still_there = not os.fstat(file.fileno()).st_size  # ours is empty; any other is the user's
+            try:
+                yield
+            finally:
+                # While it is held, so that nobody locks a file that is about to go. Windows forbids that.
+                if still_there and sys.platform != "win32":
+                    still_there = not _removed(path)
+    finally:
+        if still_there:
+            _removed(path)
+
+
+def _removed(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        path.unlink()
+        return True
+    return False
 
 
 def _take_lock(handle: int) -> bool:

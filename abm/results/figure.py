@@ -1,26 +1,37 @@
 """The standard figure of a run, and the style that every figure shares."""
 
 import io
-from pathlib import Path
+import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from epimigrate.errors import InputError
+from epimigrate.results.fonts import fonts_for
+from epimigrate.results.layout import exists
+from epimigrate.results.output import check_figure, figure_mark, user_path, write_file
 from epimigrate.results.summary import run_title
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 STATE_COLOURS = dict(zip(("susceptible", "infected", "recovered", "exposed"), COLOURS, strict=False), dead="#000000")
 _BACKGROUND = "#BBBBBB"
+_METADATA_KEYS = {"png": "Software", **dict.fromkeys(("svg", "pdf", "eps", "ps"), "Creator")}
+_PILLOW_KEYS = {"jpg": "comment", "jpeg": "comment", "tif": "description", "tiff": "description", "webp": "xmp"}
 
 
 class NotebookFigure(Figure):
-    """Shows itself in a notebook without pyplot, which would keep every figure alive."""
+    """Finds fonts for users' names, and shows itself in a notebook without pyplot, which keeps every figure alive."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with fonts_for(self.findobj(Text)):
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -43,12 +54,23 @@ def plain_text(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: str | os.PathLike[str], command: str, *, overwrite: bool = False) -> None:
+    """Save a figure with our mark in it. A file without the mark is replaced only if asked."""
+    path = user_path(path)
+    path = path if path.suffix or (exists(path) and not path.is_file()) else path.with_suffix(".png")
+    check_figure(path, "", overwrite=overwrite)
+    kind, mark, image = path.suffix[1:].lower() or "png", figure_mark(command), io.BytesIO()
+    marking: dict[str, Any] = {}
+    if kind in _METADATA_KEYS:
+        marking["metadata"] = {_METADATA_KEYS[kind]: mark}
+    elif kind in _PILLOW_KEYS:
+        marking["pil_kwargs"] = {_PILLOW_KEYS[kind]: mark if kind.startswith("tif") else mark.encode()}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path)
+        with fonts_for(figure.findobj(Text)):
+            figure.savefig(image, format=kind, **marking)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot save the figure: {error}. Give a writable .png, .svg or .pdf.") from None
+    write_file(path, image.getvalue())
 
 
 def draw_band(panel: Axes, paths: np.ndarray, colour: str) -> Any:

@@ -14,9 +14,10 @@ import pyarrow as pa
 
 from epimigrate.errors import InputError, SolverError
 from epimigrate.results.checkpoints import Checkpoints
-from epimigrate.results.disk import commit, locked, read_json, sync, write_json
+from epimigrate.results.disk import commit, locked, patiently, read_json, sync, write_json
 from epimigrate.results.layout import (
     JOB,
+    LAYOUTS,
     PARTS,
     READY,
     UNFINISHED,
@@ -28,7 +29,10 @@ from epimigrate.results.layout import (
 )
 from epimigrate.results.parquet import opened, row_groups, shared_schema
 from epimigrate.results.recorder import Tables
+from epimigrate.results.stored import open_table
 
+_DRAFT = f"{UNFINISHED}/draft"
+_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")  # left by looking at a folder
 _PLAN = "plan.json"  # in `ready`: the files to remove, and then those to move up
 
 
@@ -82,7 +86,7 @@ class Folder:
 
     def publish(self, record: dict[str, Any], write: Callable[[Path], None]) -> None:
         """Make the files that `write` puts in a draft folder the results."""
-        draft = self.path / UNFINISHED / "draft"
+        draft = self.path / _DRAFT
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(parents=True)
         try:
@@ -99,7 +103,7 @@ class Folder:
     def _read(self, name: str, reader: Callable[[Any], Iterable[Any]]) -> Iterator[Any]:
         assert self._checkpoints
         if self.kept:
-            with opened(self.path / f"{name}.parquet") as file:
+            with open_table(self.path, read_record(self.path, self._layout), name) as file:
                 yield from reader(file)
         for part in range(self._checkpoints.count):
             with opened(self._checkpoints.path(part, name), "Delete it, and resume again.") as file:
@@ -115,6 +119,7 @@ def writing(path: Path, layout: Layout, *, resume: bool = False, overwrite: bool
     try:
         path.mkdir(parents=True, exist_ok=True)
         with locked(path):
+            _refuse_foreign_files(path)
             _install(path)
             if not (resume or overwrite):
                 _refuse_if_taken(path, layout)
@@ -122,11 +127,14 @@ def writing(path: Path, layout: Layout, *, resume: bool = False, overwrite: bool
                 yield Folder(path, layout, resume=resume)
             finally:
                 if not (exists(path / JOB) or exists(path / READY)):
-                    shutil.rmtree(path / UNFINISHED, ignore_errors=True)
+                    with contextlib.suppress(OSError):
+                        _discard_unfinished(path)
     except OSError as error:
-        cure = "Make room, or choose another folder."
+        cure = "Close any program that has its files open" if isinstance(error, PermissionError) else "Make room"
         if exists(path / JOB):
-            cure = "The finished replications are kept. Make room, and go on with --resume."
+            cure = f"The finished replications are kept. {cure}, and go on with --resume."
+        else:
+            cure += ", or choose another folder."
         raise InputError(f"{path}: cannot write results: {error.strerror or error}. {cure}") from None
     finally:
         if is_new:
@@ -159,9 +167,9 @@ def _install(path: Path) -> None:
         raise InputError(f"{ready / _PLAN} is damaged. Move the files beside it up into {path}.") from None
     if waiting := [name for name in move if exists(ready / name)]:
         for name in remove:
-            (path / name).unlink(missing_ok=True)
+            patiently((path / name).unlink, True)
         for name in waiting:
-            (ready / name).replace(path / name)
+            patiently((ready / name).replace, path / name)
         sync(path)
     _discard_unfinished(path)
 
@@ -169,5 +177,20 @@ def _install(path: Path) -> None:
 def _discard_unfinished(path: Path) -> None:
     """Without the job's record, whatever a kill leaves here counts for nothing."""
     (path / JOB).unlink(missing_ok=True)
-    if exists(path / UNFINISHED):
-        shutil.rmtree(path / UNFINISHED)
+    (path / JOB).with_suffix(".draft").unlink(missing_ok=True)
+    for folder in (PARTS, _DRAFT, READY):
+        if exists(path / folder):
+            patiently(shutil.rmtree, path / folder)
+    with contextlib.suppress(OSError):  # the user's own files stay
+        (path / UNFINISHED).rmdir()
+
+
+def _refuse_foreign_files(path: Path) -> None:
+    """The folders that hold unfinished work are removed whole, so nothing else may be in them."""
+    ours = {_PLAN, *(name for layout in LAYOUTS for name in (layout.record, *layout.files))}
+    stems = {Path(name).stem for name in ours}
+    for folder in (PARTS, _DRAFT, READY):
+        for file in (path / folder).rglob("*"):
+            is_ours = file.name in ours or (file.suffix in (".part", ".draft") and file.stem in stems)
+            if not (is_ours or file.is_dir() or file.name in _LITTER):
+                raise InputError(f"{file} is not ours, and a run would remove it. Move it, or choose another folder.")

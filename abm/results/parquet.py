@@ -19,7 +19,7 @@ def write_pieces(target: Path, pieces: Iterable[pa.Table], schema: pa.Schema) ->
     """Write one file, whose row groups do not depend on how the rows were cut into pieces."""
     size = _GROUP_CELLS // len(schema)
     repetitive = [field.name for field in schema if not pa.types.is_floating(field.type)]
-    with pq.ParquetWriter(target, schema, use_dictionary=repetitive, write_page_checksum=True) as writer:
+    with pq.ParquetWriter(_local(target), schema, use_dictionary=repetitive, write_page_checksum=True) as writer:
         waiting: list[pa.Table] = []
         rows = 0
         for piece in filter(len, pieces):
@@ -39,13 +39,18 @@ def write_quickly(path: Path, table: pa.Table) -> None:
     integers = [field.name for field in table.schema if pa.types.is_integer(field.type)]
     pq.write_table(
         table,
-        path,
+        _local(path),
         row_group_size=_GROUP_CELLS // len(table.schema),
         use_dictionary=labels,
         column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
         write_statistics=False,
         write_page_checksum=True,
     )
+
+
+def _local(path: Path) -> Path:
+    """pyarrow takes a relative path with a colon for an address on some other file system."""
+    return path.absolute()
 
 
 def joined(pieces: Sequence[pa.Table]) -> pa.Table:
@@ -78,7 +83,7 @@ def _conformed(piece: pa.Table, schema: pa.Schema) -> pa.Table:
 @contextlib.contextmanager
 def opened(path: Path, cure: str = "Restore it, or repeat the run.") -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(path, pre_buffer=False, page_checksum_verification=True) as file:
+        with pq.ParquetFile(_local(path), pre_buffer=False, page_checksum_verification=True) as file:
             yield file
     except MemoryError:
         raise

@@ -15,7 +15,7 @@ from epimigrate.results.layout import FORMAT
 from epimigrate.scenarios.loading import load
 
 _LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
-_FREE_TO_DIFFER = ("replications", "notes", "versions")
+_FREE_TO_DIFFER = ("replications", "notes", "versions", "modelled")
 _NOUNS = {
     "custom": "rule or disease",
     "kind": "experiment",
@@ -42,6 +42,7 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
             **_library_versions(),
         },
         "scenario": job.scenario.to_dict(),
+        **({"modelled": models} if (models := job.scenario.recipe and job.scenario.recipe.modelled()) else {}),
     }
 
 

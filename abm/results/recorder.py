@@ -63,6 +63,10 @@ class Recorder:
             if name not in self._columns:
                 shape = (scenario.ticks + 1, len(counts), scenario.strata.groups, len(scenario.cities))
                 self._columns[name] = np.zeros(shape, values.dtype)
+            elif values.dtype != self._columns[name].dtype:  # as when a column starts with whole zeros
+                self._columns[name] = self._columns[name].astype(
+                    np.result_type(self._columns[name], values), copy=False
+                )
             grouped = values[:, None] if values.ndim == 2 else by_group(values, scenario.strata.bins)
             self._columns[name][self._simulation.tick] = grouped
 

@@ -13,11 +13,13 @@ import pyarrow.parquet as pq
 
 from epimigrate.errors import InputError
 from epimigrate.results.folder import writing
-from epimigrate.results.layout import RUN, locate, read_record
-from epimigrate.results.parquet import FileColumns, joined, opened, row_groups, write_pieces
+from epimigrate.results.layout import RUN, read_record
+from epimigrate.results.output import user_path
+from epimigrate.results.parquet import FileColumns, joined, row_groups
 from epimigrate.results.recorder import Tables
+from epimigrate.results.stored import open_table, write_table
 from epimigrate.results.summary import Summary, summarise
-from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.loading import load_record
 from epimigrate.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ class Result:
 
     @functools.cached_property
     def scenario(self) -> Scenario:
-        return load(self.provenance["scenario"])
+        return load_record(self.provenance)
 
     @functools.cached_property
     def counts(self) -> pd.DataFrame:
@@ -62,18 +64,18 @@ class Result:
         with self._file("outcomes") as file:
             return summarise(self.provenance, FileColumns(file))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw the curves with their bands over replications, and save the figure if given a path."""
         from epimigrate.results.figure import draw_result, save_figure
 
         figure = draw_result(self.provenance, self.counts)
         if path is not None:
-            save_figure(figure, Path(path))
+            save_figure(figure, path, "run", overwrite=overwrite)
         return figure
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables and the provenance. A folder that holds results is refused, unless `overwrite`."""
-        with writing(Path(folder), RUN, overwrite=overwrite) as target:
+        with writing(user_path(folder), RUN, overwrite=overwrite) as target:
             target.publish(self.provenance, self._write_tables)
 
     def __repr__(self) -> str:
@@ -87,9 +89,9 @@ class Result:
             if isinstance(self._source, Path):
                 with self._file(name) as file:
                     schema = file.schema_arrow
-                write_pieces(folder / f"{name}.parquet", self._pieces(name), schema)
+                write_table(folder, self.provenance, name, self._pieces(name), schema)
             else:
-                write_pieces(folder / f"{name}.parquet", [self._source[name]], self._source[name].schema)
+                write_table(folder, self.provenance, name, [self._source[name]], self._source[name].schema)
 
     def _pieces(self, name: str) -> Iterator[pa.Table]:
         with self._file(name) as file:
@@ -111,7 +113,7 @@ class Result:
         assert isinstance(self._source, Path)
         if read_record(self._source) != self.provenance:
             raise InputError(f"{self._source} now holds another run. Read it again.")
-        return opened(locate(self._source, f"{name}.parquet"))
+        return open_table(self._source, self.provenance, name)
 
 
 def table_names(provenance: dict[str, Any]) -> list[str]:
@@ -120,7 +122,7 @@ def table_names(provenance: dict[str, Any]) -> list[str]:
 
 def read(folder: str | os.PathLike[str]) -> Result:
     """Open the results in a folder."""
-    return Result(read_record(Path(folder)), Path(folder).resolve())
+    return Result(read_record(user_path(folder)), user_path(folder).resolve())
 
 
 def collect(provenance: dict[str, Any], batches: Iterable[Tables]) -> Result:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from epimigrate.errors import InputError
+from epimigrate.results.output import write_file
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -18,12 +18,14 @@ def csv_text(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Excel takes a file for UTF-8 only if it starts with a byte-order mark."""
+    text = csv_text(table)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(csv_text(table), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}. Choose another file.") from None
+    write_file(path, csv_bytes(table))
 
 
 def _as_text(value: object) -> object:

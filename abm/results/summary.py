@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.results.bounds import Columns, bound_warnings
+from epimigrate.scenarios.scenario import people_and_cities
 
 # Every outcome of a run or an experiment, in the order shown.
 LABELS = {
@@ -86,11 +87,9 @@ def describe_sample(values: np.ndarray) -> list[float]:
 
 def run_title(provenance: dict[str, Any]) -> str:
     scenario, custom, replications = provenance["scenario"], provenance["custom"], provenance["replications"]
-    people = sum(round(city["population"] * scenario["scale"]) for city in scenario["cities"])
     rule = custom.get("rule", scenario["migration"]["rule"])
     model = f"{custom.get('disease', scenario['disease']['kind'])} under {rule}"
-    cities, ticks = _counted(len(scenario["cities"]), "city", "cities"), _counted(scenario["ticks"], "tick", "ticks")
-    size = f"{people:,} people, {cities}, {ticks}"
+    size = f"{people_and_cities(scenario)}, {_counted(scenario['ticks'], 'tick', 'ticks')}"
     how = f"Engine {provenance['engine']}, {scenario['equations']} equations"
     if provenance["engine"] != "meanfield":
         how += f", {_counted(replications, 'replication', 'replications')}, seed {provenance['seed']}"
@@ -104,5 +103,5 @@ def _counted(number: int, one: str, many: str) -> str:
 def _rounding_warnings(provenance: dict[str, Any], outcomes: Columns) -> list[str]:
     given = sum(city.get("infected", 0) for city in provenance["scenario"]["cities"])
     if given and not outcomes["peak_infected"].any():
-        return [f"Warning: at this scale the {given:,} infected round to nobody. Raise scale, or infected."]
+        return [f"Warning: at this scale the {given:,.10g} infected round to nobody. Raise scale, or infected."]
     return []

@@ -19,6 +19,7 @@ from epimigrate.scenarios.parameters import Parameters
 from epimigrate.scenarios.scenario import Scenario
 from epimigrate.situation import Situation
 
+_MOST_TIMELINES = 32
 _Triggered = tuple[tuple[int, bytes], ...]  # each triggered intervention's number, and the cities where it is on
 
 
@@ -31,7 +32,7 @@ class ForwardLogit(Rule):
         self._common = solve_path(economy)
         self._wages = Wages(economy.market, 1)
         self._wages.real(economy.start.sum(axis=(0, 1))[None], economy.timeline.productivity[:1])
-        self._timeline = functools.lru_cache(maxsize=32)(self._new_timeline)
+        self._timelines: dict[_Triggered, Timeline] = {}
         self._has_triggers = any(given.trigger for given in scenario.spec.interventions)
         self._own: dict[int, tuple[_Triggered, Path]] = {}  # by row of the batch
 
@@ -85,10 +86,15 @@ class ForwardLogit(Rule):
         people = counts[: len(self.scenario.living_states)]
         return solve_path(self._economy, first=tick, people=people, timeline=self._timeline(triggered), guess=guess)
 
-    def _new_timeline(self, triggered: _Triggered) -> Timeline:
+    def _timeline(self, triggered: _Triggered) -> Timeline:
         if not triggered:
             return self._economy.timeline
-        return Timeline(self.scenario, {number: np.frombuffer(on, bool) for number, on in triggered})
+        if (timeline := self._timelines.get(triggered)) is None:
+            if len(self._timelines) >= _MOST_TIMELINES:
+                self._timelines.clear()
+            switches = {number: np.frombuffer(on, bool) for number, on in triggered}
+            timeline = self._timelines[triggered] = Timeline(self.scenario, switches)
+        return timeline
 
 
 RULE = ForwardLogit

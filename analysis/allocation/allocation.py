@@ -3,7 +3,6 @@
 import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,7 +34,7 @@ class Allocation:
     scenario: Scenario
     warnings: tuple[str, ...]
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw both splits for the cities that change most, and save the figure if given a path."""
         from epimigrate.results.figure import COLOURS, new_figure, plain_text, save_figure
 
@@ -50,7 +49,7 @@ class Allocation:
         panel.set_xlabel("doses a tick" if self.resource == "doses" else self.resource)
         figure.legend(frameon=False, loc="outside lower center", ncols=2)
         if path is not None:
-            save_figure(figure, Path(path))
+            save_figure(figure, path, "allocate", overwrite=overwrite)
         return figure
 
     def __repr__(self) -> str:

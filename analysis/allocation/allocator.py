@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.allocation.allocation import Allocation
@@ -17,6 +18,7 @@ from epimigrate.runner import run
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, load
+from epimigrate.scenarios.scenario import people_and_cities
 
 _AIMS = {"welfare": "most welfare", "deaths": "fewest deaths", "cases": "fewest cases", "peak": "lowest peak"}
 
@@ -104,7 +106,8 @@ class _Trials:
         names = [scenario.cities[city] for city in question.benefit]
         where = "" if len(names) == len(scenario.cities) else f" in {', '.join(names)}"
         what = f"{question.total:,.10g} {'doses a tick' if question.resource == 'doses' else question.resource}"
-        how = f"Rule {scenario.spec.migration.rule}, {scenario.ticks:,} tick{'s' * (scenario.ticks != 1)}"
+        how = f"{people_and_cities(scenario)}. Rule {scenario.spec.migration.rule}"
+        how += f", {scenario.ticks:,} tick{'s' * (scenario.ticks != 1)}"
         how += f", engine {self._engine}"
         if self._engine != "meanfield":
             how += f", {self._replications:,} replication{'s' * (self._replications != 1)}, seed {self._seed}"
@@ -128,6 +131,11 @@ def _search_notes(question: Question, search: Search, amounts: Floats) -> list[s
         notes.append(
             "Note: some cities get no beds. Their load is then at its limit, which can pay by driving the infected "
             "out. To rule that out, give a minimum (--minimum)."
+        )
+    for city in np.flatnonzero(question.taken).tolist():
+        notes.append(
+            f"Note: '{question.scenario.cities[question.among[city]]}' keeps at least {question.taken[city]:,.8g} "
+            f"{question.resource}, which interventions take from it later."
         )
     if failed:
         notes.append(f"Warning: {failed:,} of the splits were left out, because the scenario had no solution there.")

@@ -11,8 +11,10 @@ from epimigrate.errors import InputError
 from epimigrate.results.result import Result
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.interventions import changes_to, find_policies
 from epimigrate.scenarios.loading import load
 from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.turns import spells
 from epimigrate.welfare import has_welfare
 
 RESOURCES = ("beds", "doses")
@@ -46,7 +48,13 @@ class Question:
         own = [getattr(scenario.spec.cities[city], resource) for city in self.among]
         self.present = np.array([shared if amount is None else amount for amount in own], float)
         self.total = self._checked_total(total)
-        self.minimum = _checked_minimum(minimum, self.total / len(self.among))
+        self.taken = _taken_by_interventions(scenario, resource)[self.among]
+        self.minimum = np.maximum(_checked_minimum(minimum, self.total / len(self.among)), self.taken)
+        if self.minimum.sum() > self.total * (1 + 1e-9):
+            raise InputError(
+                f"total: with the {resource} that interventions take away, the cities need {self.minimum.sum():,.10g}. "
+                f"Give at least that (--total {math.ceil(self.minimum.sum())})."
+            )
 
     def splits(self) -> list[Floats]:
         """Give the obvious splits. The first is the baseline: the scenario's own proportions, or else by population."""
@@ -54,6 +62,7 @@ class Question:
         people, infected = np.array([(city.population, city.infected + city.exposed) for city in cities], float).T
         weights = self.present, people, np.ones(len(cities)), infected
         splits = [each * (self.total / each.sum()) for each in weights if each.any()]
+        splits = [split if (split >= self.taken).all() else self.amounts(self.shares(split)) for split in splits]
         return [*splits, (splits[0] + splits[-1]) / 2.0]
 
     def shares(self, amounts: Floats) -> Floats:
@@ -62,7 +71,7 @@ class Question:
         return np.asarray(extra / extra.sum())
 
     def amounts(self, shares: Floats) -> Floats:
-        return self.minimum + shares * max(self.total - self.minimum * len(shares), 0.0)
+        return np.asarray(self.minimum + shares * max(self.total - self.minimum.sum(), 0.0))
 
     def scenario_with(self, amounts: Floats) -> Scenario:
         cities = [city.model_dump(exclude_defaults=True) for city in self.scenario.spec.cities]
@@ -95,6 +104,19 @@ class Question:
         if isinstance(total, bool) or not isinstance(total, Real) or not 0 < float(total) < math.inf:
             raise InputError(f"total: must be a number above 0, not {total!r:.40}.")
         return float(total)
+
+
+def _taken_by_interventions(scenario: Scenario, resource: str) -> Floats:
+    """Give the least that each city must start with, for no intervention to leave it below 0."""
+    least = np.zeros(len(scenario.cities))
+    for active in spells(scenario, find_policies(scenario)):
+        # Every change is linear, so what becomes of 0 and of 1 tells all.
+        ends = np.zeros((2, *scenario.shape[1:])) + np.arange(2)[:, None, None]
+        for policy, on, change in changes_to(resource, active):
+            ends = policy.apply(change, ends, on)
+        needed = np.divide(-ends[0], ends[1] - ends[0], out=np.zeros(ends[0].shape), where=ends[1] > ends[0])
+        least = np.maximum(least, needed.max(axis=0) / scenario.spec.scale)
+    return least * (1 + 1e-12)
 
 
 def _checked_minimum(minimum: object, even_split: float) -> float:

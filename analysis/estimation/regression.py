@@ -1,8 +1,10 @@
 """Regressions with fixed effects, through pyfixest."""
 
+import logging
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,8 +33,13 @@ def regress(
     poisson: bool = False,
 ) -> Fit:
     """Regress the column `outcome` on `terms`, by least squares or by Poisson pseudo-maximum likelihood."""
-    import pyfixest
-
+    pyfixest = _import_pyfixest()
+    # Its test for collinearity is absolute, so each term is brought near 1, by a power of 2 that changes no digit.
+    spread = rows[list(terms)].astype(float).std()
+    unit = np.exp2(
+        np.log2(spread.where(np.isfinite(spread) & (spread > 1e-12 * rows[list(terms)].abs().max()), 1.0)).round()
+    )
+    rows = rows.assign(**{term: rows[term] / unit[term] for term in terms})
     formula = f"outcome ~ {' + '.join(terms)}" + (f" | {' + '.join(effects)}" if effects else "")
     method = pyfixest.fepois if poisson else pyfixest.feols
     if len(rows) <= len(terms) + max([1, *(rows[effect].nunique() for effect in effects)]):
@@ -46,13 +53,28 @@ def regress(
         except (ValueError, ArithmeticError, np.linalg.LinAlgError):
             raise _too_little(what, len(rows)) from None
         slopes, errors = model.coef(), model.se()
-    covariance = pd.DataFrame(model._vcov, slopes.index, slopes.index)
+    unit = unit.reindex(slopes.index, fill_value=1.0)
+    slopes, errors = slopes / unit, errors / unit
+    covariance = pd.DataFrame(model._vcov / np.outer(unit, unit), slopes.index, slopes.index)
     return Fit(
         {term: float(slopes.get(term, np.nan)) for term in terms},
         {term: float(errors.get(term, np.nan)) for term in terms},
         int(model._N),
         covariance.reindex(index=list(terms), columns=list(terms)),
     )
+
+
+def _import_pyfixest() -> Any:
+    """Importing it turns on every library's log messages, unless the root logger has a handler."""
+    root, guard = logging.getLogger(), logging.NullHandler()
+    root.addHandler(guard)
+    try:
+        import pyfixest
+
+        _ = pyfixest.feols, pyfixest.fepois  # it imports its parts when they are first named
+    finally:
+        root.removeHandler(guard)
+    return pyfixest
 
 
 def _too_little(what: str, rows: int) -> InputError:

@@ -11,8 +11,9 @@ import tomlkit
 
 from epimigrate.analysis.estimation.draft import Draft
 from epimigrate.errors import InputError
+from epimigrate.results.disk import commit, patiently
 from epimigrate.results.layout import exists
-from epimigrate.results.overwriting import check_folder
+from epimigrate.results.output import check_folder, user_path
 from epimigrate.results.spreadsheet import csv_text, write_csv
 from epimigrate.scenarios.loading import load
 from epimigrate.scenarios.scenario import Scenario
@@ -61,7 +62,7 @@ class Estimation:
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables and the scenarios. A folder that holds an estimation is refused, unless `overwrite`."""
-        folder = Path(folder)
+        folder = user_path(folder)
         check_folder(folder, FILES, overwrite=overwrite)
         stale = FILES if exists(folder / _RECORD) else ()
         try:
@@ -69,9 +70,9 @@ class Estimation:
             with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as draft:
                 self._write(Path(draft))
                 for name in stale:
-                    (folder / name).unlink(missing_ok=True)
+                    patiently((folder / name).unlink, True)
                 for path in Path(draft).iterdir():
-                    path.replace(folder / path.name)
+                    commit(path, folder / path.name)
         except OSError as error:
             raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None
 
@@ -119,5 +120,5 @@ def _write_table(table: pd.DataFrame, folder: Path, stem: str) -> dict[str, str]
     if csv_text(table) == table.to_csv(index=False, lineterminator="\n"):
         write_csv(table, folder / f"{stem}.csv")
         return {"file": f"{stem}.csv", "decimal": "."}
-    table.to_parquet(folder / f"{stem}.parquet", index=False)
+    table.to_parquet(folder.absolute() / f"{stem}.parquet", index=False)
     return {"file": f"{stem}.parquet"}

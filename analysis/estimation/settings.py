@@ -9,6 +9,7 @@ from epimigrate.analysis.estimation import published as paper
 from epimigrate.analysis.estimation.keys import Settings
 from epimigrate.analysis.estimation.united_states import standard_settings
 from epimigrate.errors import InputError
+from epimigrate.results.output import user_path
 from epimigrate.scenarios.loading import read_toml
 from epimigrate.scenarios.overrides import apply_override, plain
 from epimigrate.scenarios.section import validated
@@ -33,7 +34,7 @@ def _read(source: EstimationSource) -> tuple[dict[str, Any], Path]:
         return plain(source), Path()
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"An estimation is a TOML file, a data folder or a dict, not {source!r:.60}.")
-    path = Path(source).expanduser()
+    path = user_path(source)
     if os.path.isdir(path):  # noqa: PTH112 (Path's test raises on a name that the system rejects)
         return {"data": path}, Path()
     return read_toml(path, "estimation"), path.parent

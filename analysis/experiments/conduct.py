@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +12,12 @@ from epimigrate.analysis.experiments.design import Design
 from epimigrate.analysis.experiments.experiment import Experiment
 from epimigrate.analysis.experiments.outcomes import OutcomeDigest
 from epimigrate.dispatch import Scheduler, Work, dispatch, open_workers
-from epimigrate.job import Job, checked_seed
+from epimigrate.job import EXPECTS_ANOTHER, Job, checked_seed
 from epimigrate.progress import progress_bar
-from epimigrate.request import Request, refuse_fewer, refuse_resume_without
+from epimigrate.request import ONE_RUN, Request, refuse_fewer, refuse_resume_without
 from epimigrate.results.folder import Folder, writing
 from epimigrate.results.layout import EXPERIMENT
+from epimigrate.results.output import user_path
 from epimigrate.results.parquet import joined
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Tables
@@ -61,7 +61,7 @@ def conduct(kind: type[Kind], designer: Designer, request: Request, defaults: De
             study = _prepare(kind, designer, request, defaults, None)
             batches = _batches(study, np.zeros(len(study.design), np.int64), workers, venue)
             return kind(study.record, _assemble(study.design, (tables["outcomes"] for tables in batches)))
-        with writing(Path(venue.out), EXPERIMENT, resume=venue.resume, overwrite=venue.overwrite) as folder:
+        with writing(user_path(venue.out), EXPERIMENT, resume=venue.resume, overwrite=venue.overwrite) as folder:
             study = _prepare(kind, designer, request, defaults, folder.recorded)
             return _conduct_into(folder, kind, study, workers, venue)
 
@@ -72,6 +72,8 @@ def _prepare(
     request = request.filled_from(recorded)
     seed = checked_seed(request.seed)
     design = designer(seed, recorded["design"] if recorded and recorded["kind"] == kind.kind else {})
+    if request.rule or request.disease:
+        design.notes = [note for note in design.notes if note not in design.idle_notes]
     job = replace(request, seed=seed, engine=design.engine(request.engine, defaults.engine)).job(design.scenario(0))
     count = request.count(job, defaults.replications)
     run = describe(job, count)
@@ -79,7 +81,7 @@ def _prepare(
         "format": run["format"],
         "kind": kind.kind,
         **{key: run[key] for key in ("engine", "seed", "replications", "custom", "versions")},
-        "notes": design.notes,
+        "notes": [*design.notes, *(note for note in job.scenario.notes if note in (ONE_RUN, EXPECTS_ANOTHER))],
         "design": design.settings,
         "scenario": run["scenario"],
         "fingerprint": design.fingerprint(),

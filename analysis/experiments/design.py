@@ -30,10 +30,12 @@ class Design:
         self._kinds: dict[tuple[bool, bool], Scenario] = {}  # one of each kind that engines treat differently
         notes: dict[str, None] = {}
         groups: set[str] = set()
+        self.idle_notes: set[str] = set()
         for scenario in scenarios:
             self._written.append(_sharing(self._written[0] if self._written else None, scenario.to_dict()))
             self._kinds.setdefault((scenario.bounded, bool(scenario.spec.traits.names)), scenario)
             notes |= dict.fromkeys(scenario.notes)
+            self.idle_notes.update(scenario.idle_notes)
             groups.update(scenario.groups)
         self.notes = list(notes)[:_MOST_NOTES]
         self.everyone = "everyone"

@@ -4,6 +4,7 @@ import functools
 import html
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,9 +14,11 @@ import pyarrow as pa
 from epimigrate.results.bounds import CAVEATS, bound_names, bound_wording
 from epimigrate.results.folder import Folder, writing
 from epimigrate.results.layout import EXPERIMENT
-from epimigrate.results.parquet import write_pieces
-from epimigrate.results.spreadsheet import csv_text
+from epimigrate.results.output import user_path
+from epimigrate.results.spreadsheet import csv_bytes
+from epimigrate.results.stored import write_table
 from epimigrate.results.summary import LABELS
+from epimigrate.scenarios.scenario import people_and_cities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,20 +54,21 @@ class Experiment(ABC):
             what = bound_wording(name, self.provenance["scenario"]["equations"])
             grade = CAVEATS.get(name, "Warning").partition(":")[0]
             lines.append(f"{grade}: {what}, {where}, first at tick {met[f'first_{name}'].min()}.")
-        return (*lines, *(f"Note: {note}" for note in self.provenance["notes"]))
+        notes = [*self.provenance["notes"], *self._idle_keys()]
+        return (*lines, *(f"Note: {note}" for note in notes))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw the table, and save the figure if given a path."""
         from epimigrate.results.figure import save_figure
 
         figure = self._draw()
         if path is not None:
-            save_figure(figure, Path(path))
+            save_figure(figure, path, self.kind, overwrite=overwrite)
         return figure
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables, the figure and the provenance. A folder of results is refused, unless `overwrite`."""
-        with writing(Path(folder), EXPERIMENT, overwrite=overwrite) as target:
+        with writing(user_path(folder), EXPERIMENT, overwrite=overwrite) as target:
             self._publish(target)
 
     def __repr__(self) -> str:
@@ -74,16 +78,36 @@ class Experiment(ABC):
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     def _publish(self, folder: Folder) -> None:
+        from epimigrate.results.figure import save_figure
+
         def write(draft: Path) -> None:
-            write_pieces(draft / "outcomes.parquet", [self._outcomes], self._outcomes.schema)
-            (draft / "table.csv").write_text(csv_text(self.table), encoding="utf-8")
-            self._draw().savefig(draft / "figure.png")
+            write_table(draft, self.provenance, "outcomes", [self._outcomes], self._outcomes.schema)
+            (draft / "table.csv").write_bytes(csv_bytes(self.table))
+            save_figure(self._draw(), draft / "figure.png", self.kind)
 
         folder.publish(self.provenance, write)
 
+    def _idle_keys(self) -> Iterator[str]:
+        """Name what was varied to no effect, where no note gives the reason already."""
+        keys, outcomes = self.provenance["design"].get("keys", ["scenario"]), self.outcomes
+        names = [name for name in LABELS if name in outcomes]
+        for key in keys:
+            same = outcomes.groupby([*(other for other in keys if other != key), "replication", "group"])
+            explained = any(
+                key.rpartition(".")[2] in note.partition(" no effect")[0]
+                for note in self.provenance["notes"]
+                if " no effect" in note
+            )
+            if not explained and same[key].nunique().max() > 1 and same[names].nunique().to_numpy().max() <= 1:
+                what = "the differences between the scenarios have" if key == "scenario" else f"{key} has"
+                yield (
+                    f"{what} no effect here: every outcome is the same in every replication. Nothing that happened in "
+                    "these runs depends on it."
+                )
+
     def _title(self) -> str:
         record = self.provenance
-        how = f"Engine {record['engine']}"
+        how = f"{people_and_cities(record['scenario'])}. Engine {record['engine']}"
         if record["engine"] != "meanfield":
             how += f", {record['replications']:,} replication{'s' * (record['replications'] > 1)} of each scenario"
         if record["engine"] != "meanfield" or self.kind == "sensitivity":

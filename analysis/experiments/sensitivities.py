@@ -27,6 +27,7 @@ from epimigrate.request import Request
 from epimigrate.results.summary import LABELS
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.keys.cities import STARTING_STATES
 from epimigrate.scenarios.loading import Source
 
 if TYPE_CHECKING:
@@ -106,7 +107,10 @@ def _whole_keys(scenario: Source, overrides: Mapping[str, Any] | None, ranges: d
     """Find the keys that refuse a fraction, by offering each one."""
     candidates = [key for key, ends in ranges.items() if all(end.is_integer() for end in ends)]
     middle = {key: sum(ends) // 2 if key in candidates else sum(ends) / 2 for key, ends in ranges.items()}
-    whole = set()
+    # Cities may start from fractions, but a range between whole numbers of people means whole people.
+    whole = {
+        key for key in candidates if key.startswith("cities.") and {"population", *STARTING_STATES} & {*key.split(".")}
+    }
     for key in candidates:
         try:
             changed(scenario, overrides, middle | {key: middle[key] + 0.5})

@@ -14,7 +14,6 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +28,7 @@ from epimigrate.progress import progress_bar
 from epimigrate.scenarios.arrays import Flags, Floats
 from epimigrate.scenarios.errors import listing, suggest
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.scenarios.scenario import Scenario, people_and_cities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +56,7 @@ class Game:
     choices: pd.DataFrame
     payoffs: pd.DataFrame
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw a two-player game's payoffs with its outcomes marked, and save the figure if given a path."""
         from epimigrate.analysis.forward.game_figure import draw_game
         from epimigrate.results.figure import save_figure
@@ -66,7 +65,7 @@ class Game:
             raise InputError("A game's figure needs two players. Name two, or read the tables.")
         figure = draw_game(self.title, self.players, self.choices, self.payoffs)
         if path is not None:
-            save_figure(figure, Path(path))
+            save_figure(figure, path, "game", overwrite=overwrite)
         return figure
 
     def __repr__(self) -> str:
@@ -116,6 +115,7 @@ def policy_game(
         for city, values in zip(scenario.cities, by_city.T, strict=True):
             table.append(pd.DataFrame({"definition": definition, **contact, "city": city, "welfare": values}))
     title = f"{scenario.name}: containment chosen by {listing(names)}, where contact 0 is the strictest"
+    title += f"\n{people_and_cities(scenario)}"
     return Game(title, names, pd.concat(choices, ignore_index=True), pd.concat(table, ignore_index=True))
 
 

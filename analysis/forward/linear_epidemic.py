@@ -1,10 +1,14 @@
-"""What a few cases do among people who are all susceptible, as sparse matrices on [stage, group, city]."""
+"""What a few cases do among people who are all susceptible, as sparse matrices on [stage, kind of people, city].
+
+The kinds are those of case_types.py, and each case counts in proportion to its own infectiousness.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from epimigrate.analysis.forward.case_types import case_types
 from epimigrate.diseases.sird import first_cases_stay_ill
 from epimigrate.errors import InputError
 from epimigrate.foresight.economy import Economy
@@ -60,19 +64,26 @@ class _Calm:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, routes = scenario, scenario.routes
         everywhere = np.ones((1, len(scenario.cities)), bool)
-        self.given: Parameters = parameters_under(scenario, [(each, everywhere) for each in find_policies(scenario)])
+        given, types = (
+            parameters_under(scenario, [(each, everywhere) for each in find_policies(scenario)]),
+            case_types(scenario),
+        )
+        classes = len(types.share) // len(scenario.strata)
+        of_stratum = types.share.reshape(len(scenario.strata), classes, -1).sum(axis=1)
         if scenario.spec.migration.rule == RULE:
             economy = Economy(scenario)
             regime = int(economy.timeline.regime_at(1))
             steady = find_steady(economy.market, economy.tastes, economy.timeline, regime, economy.start)
-            self._people, self._rates = steady.people, steady.chances[..., routes.origin, routes.destination]
+            people, rates = steady.people, steady.chances[..., routes.origin, routes.destination]
         else:
-            bins = scenario.strata.bins
-            counts = np.repeat(expected_start(scenario), bins, axis=1) / bins
-            moves = (
-                Model(scenario).rule.for_batch().moves(Situation(0, np.zeros(1, np.int64), counts[None], self.given))
-            )
-            self._people, self._rates = counts[: len(scenario.living_states)], moves.rates[0]
+            counts = np.repeat(expected_start(scenario), scenario.strata.bins, axis=1) * of_stratum
+            moves = Model(scenario).rule.for_batch().moves(Situation(0, np.zeros(1, np.int64), counts[None], given))
+            people, rates = counts[: len(scenario.living_states)], moves.rates[0]
+        within = types.share / np.maximum(np.repeat(of_stratum, classes, axis=0), 1e-300)
+        self._people, self._rates = np.repeat(people, classes, axis=1) * within, np.repeat(rates, classes, axis=1)
+        by_kind = {key: np.repeat(values, classes, axis=1) for key, values in given.items() if values.ndim == 3}
+        self.given = Parameters(by_kind | {"frailty": by_kind.get("frailty", 1.0) * types.frailty[None]})
+        self.spreading = types.spreading
         self.people = self._people.sum(axis=0)
 
     def __getitem__(self, key: str) -> Floats:
@@ -86,9 +97,9 @@ class _Calm:
         leaving = sparse.csr_array((rates.ravel(), places), shape=(self.people.size,) * 2)
         return leaving + _diagonal(1.0 - routes.sum_by_origin(rates))
 
-    def arrivals(self) -> Floats:
+    def arrivals(self, weight: Floats | float = 1.0) -> Floats:
         arrived = [
-            self.moves(state) @ people.ravel()
+            self.moves(state) @ (weight * people).ravel()
             for state, people in zip(self.scenario.living_states, self._people, strict=True)
         ]
         return np.asarray(np.sum(arrived, axis=0).reshape(self.people.shape))
@@ -118,7 +129,7 @@ def _sird(calm: _Calm) -> Linear:
         )
     arrived, moves = calm.arrivals(), calm.moves("infected")
     stay_ill = _diagonal(first_cases_stay_ill(calm.given, bounded=calm.scenario.bounded))
-    infections = calm.infections(arrived, arrived if calm.scenario.bounded else calm.people)
+    infections = calm.infections(calm.arrivals(calm.spreading), arrived if calm.scenario.bounded else calm.people)
     new, kept = infections @ _diagonal(calm["contact"]) @ moves, stay_ill @ moves
     if not has_testing(calm.scenario):
         return Linear(new, kept, moves)
@@ -132,12 +143,13 @@ def _sird(calm: _Calm) -> Linear:
 def _sis(calm: _Calm) -> Linear:
     """Arrivals meet the prevalence that their city had before the move."""
     return Linear(
-        calm.infections(calm.arrivals(), calm.people), _diagonal(1 - calm["recovery"]) @ calm.moves("infected")
+        calm.infections(calm.arrivals(calm.spreading), calm.people),
+        _diagonal(1 - calm["recovery"]) @ calm.moves("infected"),
     )
 
 
 def _seir(calm: _Calm, keys: SeirKeys) -> Linear:
-    infections = calm.infections(calm.people, calm.people if keys.incidence == "frequency" else None)
+    infections = calm.infections(calm.people * calm.spreading, calm.people if keys.incidence == "frequency" else None)
     exposed = calm.moves("exposed") - _diagonal(1 + calm["onset"])
     if keys.infectious == "exposed":
         return Linear(infections, exposed)

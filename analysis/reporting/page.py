@@ -9,6 +9,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from epimigrate.results.output import first_bytes
+
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h1, p, td:first-child { overflow-wrap: anywhere }
@@ -29,11 +31,7 @@ _GENERATOR = '<meta name="generator" content="epimigrate">'
 
 def is_report(path: Path) -> bool:
     """An earlier report can be made again from its run, so replacing it loses nothing."""
-    try:
-        with path.open("rb") as file:
-            return _GENERATOR.encode() in file.read(1000)
-    except OSError:
-        return False
+    return _GENERATOR.encode() in first_bytes(path, 1000)
 
 
 def page(title: str, pieces: Iterable[str]) -> str:

@@ -10,9 +10,8 @@ import pandas as pd
 
 from epimigrate.analysis.reporting import figures, page
 from epimigrate.analysis.reporting.sample import Sample
-from epimigrate.errors import InputError
 from epimigrate.results.figure import STATE_COLOURS, draw_result
-from epimigrate.results.overwriting import check_file
+from epimigrate.results.output import check_file, user_path, write_file
 from epimigrate.scenarios.arrays import Floats
 
 _DRAWN_ELSEWHERE = (
@@ -32,16 +31,13 @@ def report(
     folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, overwrite: bool = False
 ) -> Path:
     """Write one self-contained HTML file on a results folder, and give its path: report.html there, or `out`."""
-    path = Path(folder, "report.html") if out is None else Path(out)
+    folder = user_path(folder)
+    path = folder / "report.html" if out is None else user_path(out)
     check_file(path, overwrite=overwrite or page.is_report(path))
-    sample = Sample(Path(folder))
+    sample = Sample(folder)
     sections = (_summary, _cities, _flows, _welfare, _groups, _provenance)
     text = page.page(sample.scenario.name, (piece for section in sections for piece in section(sample)))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}. Choose another file (--out).") from None
+    write_file(path, text.encode("utf-8", "replace"))
     return path
 
 

@@ -9,9 +9,9 @@ import pandas as pd
 from epimigrate.engines.meanfield import MeanField
 from epimigrate.model import Model
 from epimigrate.results.figure import STATE_COLOURS
-from epimigrate.results.layout import locate
-from epimigrate.results.parquet import joined, opened, row_groups
+from epimigrate.results.parquet import joined, row_groups
 from epimigrate.results.result import read
+from epimigrate.results.stored import open_table
 from epimigrate.scenarios.arrays import Floats
 from epimigrate.scenarios.loading import load
 from epimigrate.simulation import Simulation
@@ -49,7 +49,7 @@ class Sample:
 
     def _first_rows(self, rows: int) -> pd.DataFrame:
         pieces = []
-        with opened(locate(self._folder, "counts.parquet")) as file:
+        with open_table(self._folder, self.result.provenance, "counts") as file:
             for piece in row_groups(file):
                 pieces.append(piece)
                 if sum(map(len, pieces)) >= rows:
@@ -65,7 +65,7 @@ class Sample:
         scenario, (by_tick, by_route) = self.scenario, self._no_moves()
         size = len(scenario.cities)
         routes = scenario.routes.origin.astype(np.int64) * size + scenario.routes.destination
-        with opened(locate(self._folder, "flows.parquet")) as file:
+        with open_table(self._folder, self.result.provenance, "flows") as file:
             for piece in row_groups(file):
                 flows = piece.to_pandas()
                 origin, destination = (

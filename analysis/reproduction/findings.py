@@ -3,14 +3,13 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from epimigrate.results.figure import save_figure
-from epimigrate.results.overwriting import check_folder
+from epimigrate.results.output import check_folder, user_path
 from epimigrate.results.spreadsheet import write_csv
 
 FINDINGS = "findings.csv"
@@ -40,11 +39,12 @@ class Reproduction:
         """Write the findings, tables and figures. A folder that has any of their files is refused, unless asked."""
         tables = {FINDINGS: pd.DataFrame(self.findings)} | {f"{name}.csv": each for name, each in self.tables.items()}
         figures = {f"{name}.png": figure for name, figure in self.figures.items()}
-        check_folder(Path(folder), [*tables, *figures], overwrite=overwrite)
+        folder = user_path(folder)
+        check_folder(folder, [*tables, *figures], overwrite=overwrite)
         for name, table in tables.items():
-            write_csv(table, Path(folder, name))
+            write_csv(table, folder / name)
         for name, figure in figures.items():
-            save_figure(figure, Path(folder, name))
+            save_figure(figure, folder / name, "reproduce", overwrite=overwrite)
 
     def __repr__(self) -> str:
         marks = {True: "holds", False: "DIFFERS", None: "open"}

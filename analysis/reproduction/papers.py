@@ -3,11 +3,11 @@
 import importlib
 import os
 import pkgutil
-from pathlib import Path
 
 from epimigrate.analysis import reproduction
 from epimigrate.analysis.reproduction.findings import Reproduction
 from epimigrate.errors import InputError
+from epimigrate.results.output import user_path
 from epimigrate.scenarios.errors import suggest
 
 
@@ -19,8 +19,9 @@ def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Repr
     """Recompute a paper's tables and figures. With `data`, a folder of public tables, do its empirical parts too."""
     if paper not in paper_names():
         raise InputError(f"There is no paper '{paper}'. {suggest(paper, paper_names())}")
+    data = None if data is None else user_path(data)
     if data is not None and not os.path.isdir(data):  # noqa: PTH112 (Path's test raises for a name too long)
         raise InputError(f"{data}: there is no such folder. Give the folder that holds the data tables.")
     package = importlib.import_module(f"{reproduction.__name__}.{paper.replace('-', '_')}")
-    result: Reproduction = package.reproduce(None if data is None else Path(data))
+    result: Reproduction = package.reproduce(data)
     return result

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -41,14 +40,14 @@ class Validation:
 
         return describe(self, self._test_count)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw the replications' bands over the mean-field path, and save the figure if given a path."""
         from epimigrate.analysis.validation.figure import draw_validation
         from epimigrate.results.figure import save_figure
 
         figure = draw_validation(self, self._paths, self._mean_field)
         if path is not None:
-            save_figure(figure, Path(path))
+            save_figure(figure, path, "validate", overwrite=overwrite)
         return figure
 
     def __bool__(self) -> bool:

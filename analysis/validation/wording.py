@@ -77,6 +77,7 @@ def _p(value: float) -> str:
 
 def _notes(result: Validation) -> Iterator[str]:
     scenario, against = result.scenario, result.against or result.scenario
+    yield from (f"Note: {note}" for note in scenario.notes)
     if result.early_extinctions:
         yield (
             f"Early extinction: the infection died out early in {result.early_extinctions:,} of "

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from epimigrate.cli import options
+from epimigrate.cli import jobs, options
 
 
 def command(
@@ -36,11 +36,12 @@ def command(
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.allocation.allocator import allocate
-    from epimigrate.results.overwriting import check_file
+    from epimigrate.results.output import check_file
     from epimigrate.results.spreadsheet import write_csv
 
     if out:
         check_file(out, overwrite=overwrite)
+    jobs.check_plot(plot, "allocate", overwrite)
     allocation = allocate(
         loaded,
         resource=resource,
@@ -55,8 +56,8 @@ def command(
         seed=seed,
         threads=threads,
     )
-    typer.echo(allocation)
     if out:
         write_csv(allocation.table, out)
+    typer.echo(allocation)
     if plot:
-        allocation.plot(plot)
+        allocation.plot(plot, overwrite=True)

@@ -33,6 +33,7 @@ def command(
     from epimigrate.analysis.experiments.comparison import compare
     from epimigrate.scenarios.overrides import parse_settings
 
+    jobs.check_plot(plot, "compare", overwrite)
     with jobs.resumable(out):
         experiment = compare(
             scenario,

@@ -23,16 +23,16 @@ def command(
     """Estimate the trade and migration model from tables, and write it as a scenario."""
     from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.estimation.result import FILES
-    from epimigrate.results.overwriting import check_folder
+    from epimigrate.results.output import check_folder
     from epimigrate.scenarios.overrides import parse_settings
 
     if out:
         check_folder(out, FILES, overwrite=overwrite)
     result = estimate(source, parse_settings(settings or []), published=published)
-    typer.echo(result)
     if not out:
-        typer.echo("\nTo keep the scenario and the tables, add --out DIR.")
+        typer.echo(f"{result}\n\nTo keep the scenario and the tables, add --out DIR.")
         return
     result.save(out, overwrite=overwrite)
+    typer.echo(result)
     scenario = out / "scenario.toml"
     typer.echo(f"\nTables: {out}" + (f"\nTo simulate it: epimigrate run {scenario}" if scenario.exists() else ""))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from epimigrate.cli import options
+from epimigrate.cli import jobs, options
 
 
 def command(
@@ -27,15 +27,17 @@ def command(
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.forward.games import policy_game
-    from epimigrate.results.overwriting import check_folder
+    from epimigrate.results.output import check_folder
     from epimigrate.results.spreadsheet import write_csv
 
     if out:
         check_folder(out, ["choices.csv", "payoffs.csv"], overwrite=overwrite)
+    jobs.check_plot(plot, "game", overwrite)
     game = policy_game(loaded, players=player or None, levels=level or None, welfare=welfare)
-    typer.echo(game)
     if out:
         write_csv(game.choices, out / "choices.csv")
         write_csv(game.payoffs, out / "payoffs.csv")
+    typer.echo(game)
+    options.show_notes(loaded)
     if plot:
-        game.plot(plot)
+        game.plot(plot, overwrite=True)

@@ -1,6 +1,5 @@
 """`epimigrate new`"""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -26,8 +25,10 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a commented scenario from a template, from your table of cities, or from real cities."""
+    from epimigrate.cli.advice import as_flags, quoted
+    from epimigrate.results.output import check_file, write_file
     from epimigrate.scenarios import geonames
-    from epimigrate.scenarios.drafting import start_draft
+    from epimigrate.scenarios.drafting import drift_note, start_draft
     from epimigrate.scenarios.overrides import parse_settings
 
     if table and country:
@@ -36,6 +37,7 @@ def command(
         raise InputError("--cities counts a country's cities. Add --country, or give your own with --table.")
     if column and not table:
         raise InputError("--column names the headers of a table. Add --table.")
+    check_file(file, overwrite=overwrite)
     draft = start_draft(template, file)
     if table:
         draft.use_table(table)
@@ -44,10 +46,17 @@ def command(
         draft.use_listed_cities(geonames.largest_cities(country, 20 if cities is None else cities), geonames.CREDIT)
     if flows:
         draft.use_flows(flows, people_per_ticks)
-    draft.override(parse_settings([*(f"cities.columns.{pair}" for pair in column or []), *(settings or [])]))
-    scenario = draft.save(file, fill_gaps=bool(table or country), overwrite=overwrite)
-    for note in scenario.notes:
+    try:
+        draft.override(parse_settings([*(f"cities.columns.{pair}" for pair in column or []), *(settings or [])]))
+        text, scenario = draft.finish(fill_gaps=bool(table or country))
+    except InputError as error:
+        raise InputError(as_flags(str(error))) from None
+    write_file(file, text.encode())
+    options.show_notes(scenario)
+    if flows and (note := drift_note(scenario)):
         typer.echo(f"Note: {note}")
+    if people_per_ticks != 1 and not flows:
+        typer.echo("Note: --people-per-ticks has no effect without --flows.")
     typer.echo(f"Wrote {file}: {scenario.population:,} people in {len(scenario.cities):,} cities. To run it:")
     engine = " --engine counts" if scenario.population > 5_000_000 and scenario.bounded else ""
-    typer.echo(f"  epimigrate run {shlex.quote(str(file))}{engine} --replications 20 --plot figure.png")
+    typer.echo(f"  epimigrate run {quoted(str(file))}{engine} --replications 20 --plot figure.png")

@@ -10,5 +10,8 @@ def command(scenario: options.ScenarioName, settings: options.Settings = None) -
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.forward.reproduction_numbers import reproduction_numbers
+    from epimigrate.scenarios.scenario import people_and_cities
 
-    typer.echo(reproduction_numbers(loaded))
+    numbers = reproduction_numbers(loaded)
+    typer.echo(f"{loaded.name}: {people_and_cities(loaded)}\n\n{numbers}")
+    options.show_notes(loaded)

@@ -19,14 +19,13 @@ def command(
     """Recompute the papers' tables and figures beside the published values."""
     from epimigrate.analysis.reproduction.findings import FINDINGS
     from epimigrate.analysis.reproduction.papers import paper_names, reproduce
-    from epimigrate.results.overwriting import check_folder
+    from epimigrate.results.output import check_folder
 
     folders = {paper: out} if paper else {name: out and out / name for name in paper_names()}
     for wanted in filter(None, folders.values()):
         check_folder(wanted, [FINDINGS], overwrite=overwrite)
     for name, folder in folders.items():
         result = reproduce(name, data=data)
-        typer.echo(f"{result}\n")
         if folder:
             result.save(folder, overwrite=overwrite)
-            typer.echo(f"Tables and figures: {folder}\n")
+        typer.echo(f"{result}\n" + (f"\nTables and figures: {folder}\n" if folder else ""))

@@ -1,7 +1,6 @@
 """`epimigrate run`"""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,15 +28,17 @@ def command(
     A results folder, given as the scenario, repeats its run: options not given are the recorded ones.
     """
     from epimigrate.request import Request, saved_run
+    from epimigrate.results.output import user_path
 
     source, record = saved_run(scenario, unfinished_first=resume)
-    loaded = options.load_scenario(str(source), settings)
+    loaded = options.load_scenario(source, settings)
     request = Request(engine, replications, seed, flows, histories).filled_from(record)
-    if resume and out is None and record and Path(scenario).is_dir():
-        out = Path(scenario)
+    if resume and out is None and record and (folder := user_path(scenario)).is_dir():
+        out = folder
 
     from epimigrate.runner import run, run_for_summary
 
+    jobs.check_plot(plot, "run", overwrite)
     with jobs.resumable(out):
         if out or plot or resume:
             result = run(
@@ -54,5 +55,5 @@ def command(
             typer.echo(run_for_summary(loaded, request, threads, scheduler))
     typer.echo(f"\nResults: {out}" if out else "\nTo keep the results, add --out DIR.")
     if plot:
-        result.plot(plot)
+        result.plot(plot, overwrite=True)
         typer.echo(f"Figure: {plot}")

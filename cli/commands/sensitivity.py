@@ -29,6 +29,7 @@ def command(
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.scenarios.overrides import parse_settings
 
+    jobs.check_plot(plot, "sensitivity", overwrite)
     with jobs.resumable(out):
         experiment = sensitivity(
             scenario,

@@ -28,6 +28,7 @@ def command(
     from epimigrate.analysis.experiments.sweeps import sweep
     from epimigrate.scenarios.overrides import parse_settings
 
+    jobs.check_plot(plot, "sweep", overwrite)
     with jobs.resumable(out):
         experiment = sweep(
             scenario,

@@ -21,12 +21,14 @@ def command(
         bool, typer.Option("--convergence", help="Also run at 10, 100 and 1,000 times the size.")
     ] = False,
     plot: jobs.Plot = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Test the simulation against the aggregate equations. Exit status is 1 if it fails."""
     loaded = options.load_scenario(scenario, settings)
 
     from epimigrate.analysis.validation.validate import validate
 
+    jobs.check_plot(plot, "validate", overwrite)
     result = validate(
         loaded,
         against=against,
@@ -38,7 +40,7 @@ def command(
     )
     typer.echo(result.summary())
     if plot:
-        result.plot(plot)
+        result.plot(plot, overwrite=True)
         typer.echo(f"\nFigure: {plot}")
     if not result.passed:
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from pydantic import Field, create_model, model_validator
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.disease import DiseaseKeys
 from epimigrate.scenarios.limits import MOST_CITIES
-from epimigrate.scenarios.section import Name, NonNegative, Number, Positive, Section, Whole, validated
+from epimigrate.scenarios.section import Name, NonNegative, Number, People, Positive, Section, validated
 
 STARTING_STATES = ("exposed", "infected", "recovered", "dead")
 _RENAME_CURE = {
@@ -24,11 +24,11 @@ class City(Section):
     """A city also takes its disease's numeric keys."""
 
     name: Name
-    population: Whole
-    exposed: Whole = 0
-    infected: Whole = 0
-    recovered: Whole = 0
-    dead: Whole = 0
+    population: People
+    exposed: People = 0
+    infected: People = 0
+    recovered: People = 0
+    dead: People = 0
     beds: NonNegative | None = None
     productivity: Positive = 1.0
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
@@ -37,7 +37,7 @@ class City(Section):
     @model_validator(mode="after")
     def _fit_in_population(self) -> Self:
         counts = {state: getattr(self, state) for state in STARTING_STATES if getattr(self, state)}
-        if sum(counts.values()) > self.population:
+        if sum(counts.values()) - self.population > min(1e-12 * self.population, 0.5):  # more than rounding
             listed = " and ".join(f"{count:,} {state}" for state, count in counts.items())
             raise ValueError(
                 f"{listed} are more than the population of {self.population:,}. "

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, StrictBool, ValidationInfo
 
+from epimigrate.scenarios.arrays import make_read_only
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City
 from epimigrate.scenarios.limits import SMALLEST
@@ -42,9 +43,14 @@ class PairTable:
     default: float | None = None
     people_per_ticks: float | None = None
 
+    def __post_init__(self) -> None:
+        make_read_only(self.origin, self.destination, self.value)
+
     def at(self, origin: NDArray[Any], destination: NDArray[Any]) -> NDArray[np.float64]:
         """Look up pairs. One that is not listed gives the default, or else NaN."""
         size = len(self.cities)
+        if np.array_equal(origin, self.origin) and np.array_equal(destination, self.destination):
+            return self.value
         listed = np.append(self.origin * size + self.destination, size * size)
         wanted = origin.astype(np.int64) * size + destination
         nearest = np.searchsorted(listed, wanted)
@@ -128,7 +134,7 @@ def _resolve(given: Any, key: str, around: Surroundings) -> PairValue:
     if options.balance:
         columns, options = _balanced_rates(PairColumns(*columns), options, key, around), _Options()
     origin, destination, value = columns
-    order = np.lexsort((destination, origin))
+    order = np.argsort(origin * len(around.cities) + destination, kind="stable")
     order = order[origin[order] != destination[order]]
     return PairTable(
         around.cities, origin[order], destination[order], value[order], options.default, options.people_per_ticks
@@ -140,7 +146,26 @@ def _balanced_rates(given: PairColumns, options: _Options, key: str, around: Sur
         raise InputError(f"{key}.default: balance works on the listed pairs only. Remove one of the two.")
     population = np.array([city.population for city in around.entries], float)
     per_value = 1 / options.people_per_ticks if options.people_per_ticks else population[given.origin]
-    return _as_rates(balanced(given._replace(value=given.value * per_value), len(population)), key, around)
+    people = given._replace(value=given.value * per_value)
+    even = balanced(people, len(population))
+    _note_balancing(people, even, key, around)
+    return _as_rates(even, key, around)
+
+
+def _note_balancing(given: PairColumns, even: PairColumns, key: str, around: Surroundings) -> None:
+    size, before = len(around.cities), np.zeros(len(even.value))
+    before[np.searchsorted(even.origin * size + even.destination, given.origin * size + given.destination)] = (
+        given.value
+    )
+    population = np.array([max(city.population, 1) for city in around.entries], float)[even.origin]
+    before, after = before / population, even.value / population
+    if not np.allclose(before, after, rtol=1e-9, atol=0):
+        pair = int(np.abs(after - before).argmax())
+        around.notes.append(
+            f"{key}: balance changed the rates. The largest change is from '{around.cities[even.origin[pair]]}' to "
+            f"'{around.cities[even.destination[pair]]}', which is {after[pair]:.4g} and was {before[pair]:.4g}. "
+            "To keep the given rates, remove balance."
+        )
 
 
 def _as_rates(flows: PairColumns, key: str, around: Surroundings) -> PairColumns:

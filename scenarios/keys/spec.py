@@ -48,14 +48,23 @@ def read_spec(raw: Mapping[str, Any], base: Path) -> tuple[Spec, list[str]]:
     """Check a scenario's keys and read its files. Give it with the notes that reading produced."""
     if (given := raw.get("format", FORMAT)) != FORMAT:
         raise InputError(f"format: this version reads format {FORMAT}, not {given!r:.20}. Upgrade epimigrate.")
-    for key in raw:
-        if key not in Spec.model_fields:
-            raise InputError(f"{key}: unknown key. {suggest(key, Spec.model_fields)}")
+    refuse_unknown_sections(raw)
     notes: list[str] = []
     disease = read_disease(raw.get("disease"))
     cities = read_cities(raw.get("cities"), disease, base, notes)
     around = Surroundings(cities, base, notes)
     return validated(Spec, {**raw, "disease": disease, "cities": cities}, context=around), notes
+
+
+def refuse_unknown_sections(raw: Mapping[str, Any]) -> None:
+    from epimigrate.scenarios.tables import TableSource
+
+    for key in raw:
+        if key not in Spec.model_fields:
+            cure = (
+                f"Did you mean 'cities.{key}'?" if key in TableSource.model_fields else suggest(key, Spec.model_fields)
+            )
+            raise InputError(f"{key}: unknown key. {cure}")
 
 
 def read_disease(given: Any) -> DiseaseKeys:

@@ -59,3 +59,16 @@ def test_an_unwritable_cache_only_costs_a_compile(start, tmp_path):
 def test_the_kernels_refuse_their_bare_name():
     run = subprocess.run([sys.executable, "-c", "import kernels"], cwd=ROOT, capture_output=True, text=True)
     assert "Import this package as 'epimigrate.kernels'" in run.stderr
+
+
+def test_an_upgrade_under_a_running_process_stores_nothing_stale(start, tmp_path):
+    inner = tmp_path / "epimigrate" / "kernels" / "inner.py"
+    upgraded = inner.read_text().replace("+ 1", "+ 2")
+    upgrade = f"__import__('pathlib').Path({str(inner)!r}).write_text({upgraded!r}) and 1"
+    assert outcome(start(upgrade)) == ("2", True)
+    assert outcome(start()) == ("3", True)
+
+
+def test_a_change_in_numbas_private_parts_only_costs_a_compile(start):
+    changed = "delattr(__import__('numba').core.compiler.CompileResult, '_reduce') or 1"
+    assert [outcome(start(changed)) for _ in range(2)] == [("2", True)] * 2

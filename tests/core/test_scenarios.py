@@ -49,7 +49,7 @@ BAD = [
     ({"migration.natural_rate": {"file": "absent.csv"}}, r"migration\.natural_rate: absent\.csv"),
     ({"migration.travellers": ["dead"]}, r"migration\.travellers: 'dead' is not a state that can move"),
     ({"cities.small.infected": 10_001}, r"cities\.small: 10,001 infected .* more than the population of 10,000"),
-    ({"cities.small.population": 99.5}, r"cities\.small\.population: must be a whole number"),
+    ({"cities.small.population": "many"}, r"cities\.small\.population: must be a number"),
     ({"cities.small.name": "large"}, r"duplicate name 'large'"),
     ({"cities.smal.beds": 1}, r"no entry 'smal'\. Did you mean 'small'"),
     ({"cities.small.beds": None}, r"cities\.small\.beds: missing, and disease\.recovery_crowding needs it"),

@@ -1,10 +1,14 @@
 """Every estimator recovers the parameters of the model that generated its data."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import epimigrate as em
+from epimigrate.analysis.estimation.regression import regress
 
 
 def matrix(pairs, size):
@@ -137,3 +141,18 @@ def test_mobility_and_case_regressions(world):
     rows = pd.concat([result.tables["mobility_regressions"], result.tables["case_regressions"].query("cases == 'new'")])
     assert len(rows) == 24
     np.testing.assert_allclose(rows["estimate"], rows["term"].map(truth), rtol=1e-4)
+
+
+def test_a_small_regressor_is_kept_and_a_collinear_one_is_not():
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"tiny": 1e-9 * random.normal(size=200), "region": np.arange(200) % 10})
+    rows = rows.assign(fixed=rows.region * 1e6, outcome=3e9 * rows.tiny + rows.region + 0.01 * random.normal(size=200))
+    fit = regress(rows, ["tiny", "fixed"], what="test", effects=["region"])
+    assert fit.slopes["tiny"] == pytest.approx(3e9, abs=5 * fit.errors["tiny"])
+    assert fit.covariance.loc["tiny", "tiny"] == pytest.approx(fit.errors["tiny"] ** 2)
+    assert np.isnan(fit.slopes["fixed"])
+
+
+def test_the_regression_library_turns_on_no_logging():
+    program = f"import logging, {regress.__module__} as r; r._import_pyfixest(); print(logging.root.handlers)"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

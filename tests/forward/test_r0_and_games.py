@@ -112,3 +112,24 @@ def test_only_the_growth_claim_of_the_three_region_economy_fails():
     parts = region_statics.comparative_statics, region_statics.proposition_4, region_dynamics.containment
     findings = [finding for part in (*parts, region_dynamics.border_cost) for finding in part().findings]
     assert [finding.claim for finding in findings if not finding.holds] == ["The pandemic then grows globally"]
+
+
+def one_town(traits, **disease):
+    keys = {"kind": "sird", "transmission": 0.08, "recovery": 0.1} | disease
+    return em.load({"ticks": 1, "disease": keys, "cities": [{"name": "a", "population": 1000}], "traits": traits})
+
+
+def test_r0_follows_correlated_traits():
+    """For lognormals of CV 1 whose logarithms have correlation ρ, the mean of the product is 2 to the power ρ."""
+    spread = {"distribution": "lognormal", "cv": 1}
+    correlation = {"between": ["susceptibility", "infectiousness"], "value": 0.85}
+    apart = {"susceptibility": spread, "infectiousness": spread}
+    together = em.reproduction_numbers(one_town(apart | {"correlations": [correlation]}))
+    assert together.next_generation == pytest.approx(0.8 * 2**0.85, rel=2e-3)
+    assert em.reproduction_numbers(one_town(apart)).next_generation == pytest.approx(0.8)
+
+
+def test_r0_follows_a_table_of_agents_and_their_frailty():
+    agents = {"susceptibility": [0.5, 2], "infectiousness": [1, 3], "frailty": [0, 4]}
+    expected = 0.08 * (0.5 * 1 / 0.1 + 2 * 3 / (0.1 + 4 * 0.05)) / 2
+    assert em.reproduction_numbers(one_town({"agents": agents}, death=0.05)).next_generation == pytest.approx(expected)

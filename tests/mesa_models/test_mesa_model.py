@@ -1,3 +1,5 @@
+import pickle
+
 import mesa
 import pandas as pd
 import pytest
@@ -80,3 +82,28 @@ def test_counts_under_testing_are_of_true_states():
 def test_bad_input_names_its_cure(attempt, message):
     with pytest.raises(em.InputError, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("kind", [em.MesaModel, em.PersonModel])
+@pytest.mark.parametrize("name", ["three-cities", "two-patch", "three-regions", "sorting"])
+def test_a_pickled_model_goes_on_as_the_original_does(kind, name):
+    scenario = em.load(name, {"ticks": 4})
+    model = kind(scenario, {"scale": scenario.spec.scale * 600 / scenario.population}, seed=1)
+    model.step()
+    twin = pickle.loads(pickle.dumps(model))
+    for each in (model, twin):
+        each.run_model()
+    assert twin.result().counts.equals(model.result().counts)
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_running_again_after_an_error_does_not_hang(error):
+    class Failing(em.Rule):
+        def moves(self, now):
+            raise error
+
+    model = em.MesaModel("three-cities", rule=Failing)
+    with pytest.raises(error):
+        model.run_model()
+    with pytest.raises(em.InputError, match="Make a new one"):
+        model.run_model()

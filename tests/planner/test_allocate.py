@@ -92,3 +92,13 @@ def test_the_command_writes_the_split_once(tmp_path):
     assert pd.read_csv(tmp_path / "split.csv")["best"].sum() == pytest.approx(4000)
     again = command(*line)
     assert (again.returncode, "--overwrite" in again.stderr) == (2, True)
+
+
+def test_a_city_keeps_the_beds_that_an_intervention_takes():
+    taken = {"cities": ["small"], "start": 2, "add": {"beds": -12}}
+    scenario = em.load("three-cities", {"ticks": 4, "cities.beds": 40, "interventions": [taken]})
+    found = em.allocate(scenario, benefit="focus")
+    assert found.table.set_index("city").best["small"] >= 12
+    assert "'small' keeps at least 12 beds" in str(found)
+    with pytest.raises(em.InputError, match="need 12"):
+        em.allocate(scenario, total=5)

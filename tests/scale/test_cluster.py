@@ -117,6 +117,15 @@ def test_a_failure_on_a_worker_arrives_as_itself(cluster):
         em.run(SMALL, engine="counts", rule=Failing, scheduler=cluster[1])
 
 
+def test_a_workers_own_disk_error_is_not_blamed_on_the_scheduler(cluster):
+    class Failing(NATURAL):
+        def moves(self, now):
+            raise FileNotFoundError("prices.csv")
+
+    with pytest.raises(em.InputError, match=r"a worker failed with FileNotFoundError: prices\.csv"):
+        em.run(SMALL, engine="counts", rule=Failing, scheduler=cluster[1])
+
+
 def test_a_worker_of_another_version_is_refused(cluster, monkeypatch):
     monkeypatch.setattr("epimigrate.cluster.__version__", "0.0.1")
     with pytest.raises(em.InputError, match="same version"):

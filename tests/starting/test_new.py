@@ -1,5 +1,8 @@
 """The command `new`, and the natural rates that it falls back on."""
 
+import re
+import shlex
+
 import numpy as np
 import pytest
 from helpers import SHARED, needs_shared, paths, rate_matrix
@@ -84,7 +87,7 @@ def test_a_spreadsheet_becomes_an_epidemic(tmp_path):
     assert paths(result, "recovered")[0, -1].min() > 10_000
     flows = ["--flows", tmp_path / "moves.csv", "--people-per-ticks", 7]
     new(tmp_path / "flows.toml", "--table", tmp_path / "towns.csv", *columns, *flows)
-    np.testing.assert_allclose(people_moving(em.load(tmp_path / "flows.toml")), [[0, 0, 50], [0, 0, 0], [50, 0, 0]])
+    np.testing.assert_allclose(people_moving(em.load(tmp_path / "flows.toml")), [[0, 0, 100], [0, 0, 0], [0, 0, 0]])
 
 
 def test_real_cities_come_with_their_credit(tmp_path):
@@ -110,3 +113,39 @@ def test_nothing_is_written_over_a_file_or_for_bad_input(tmp_path):
     with pytest.raises(em.InputError, match="must be 0 or more"):
         new(tmp_path / "mine.toml", "--overwrite", "--set", "disease.death=-1")
     assert (tmp_path / "mine.toml").read_text() == "precious"
+
+
+@pytest.mark.parametrize(
+    ("table", "people"),
+    [
+        ("name,population\nA,48213\nB,17650\nC,92407\nAll of them,158270\n", 158_270),
+        ("name,populaton\nA,48213\nB,17650\n", 65_863),
+        ("name;population\nA;48.213\nB;17.650\n", 65_863),
+        ("kind,name,population\nregion,R,158270\n" + "town,A,48213\ntown,B,17650\ntown,C,92407\n", 158_270),
+        ("name,population\nA,48213\nB,:\nC,92407\nD,17650\nE,158270\n", 158_270),
+    ],
+)
+def test_advice_works_as_typed(tmp_path, table, people):
+    (tmp_path / "towns.csv").write_text(table)
+    line = [tmp_path / "mine.toml", "--table", tmp_path / "towns.csv"]
+    for _ in range(3):
+        try:
+            new(*line)
+            break
+        except em.InputError as error:
+            line += shlex.split(re.search(r'--(set|column) ("[^"]*"|\S*[^\s.,])', str(error))[0])
+    assert em.load(tmp_path / "mine.toml").population == people
+
+
+def test_too_many_towns_for_every_pair_still_run(tmp_path, capsys):
+    rows = "".join(f"Town {rank},{200 + 900_000 // rank}\n" for rank in range(1, 3201))
+    (tmp_path / "towns.csv").write_text("name,population\n" + rows)
+    new(tmp_path / "mine.toml", "--table", tmp_path / "towns.csv")
+    assert "among 30 destinations" in capsys.readouterr().out
+    fewer = em.load(tmp_path / "mine.toml", {"migration.natural_rate.destinations": 5})
+    assert 3200 * 5 < len(fewer.routes) <= 3200 * 10
+
+
+def test_balancing_gives_its_largest_change():
+    scenario = peacetime({"origin": ["a", "b"], "destination": ["b", "a"], "value": [0.001, 0.0045], "balance": True})
+    assert "from 'a' to 'b', which is 0.005 and was 0.001" in scenario.notes[0]
