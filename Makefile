@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Strict mode links each source file into a real package under build/, which editors and type checkers can follow.
+# A new file needs a new link, so the install depends on the folders.
+INSTALL = $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
+FOLDERS := $(shell find abm analysis cli kernels scenarios -type d ! -name __pycache__)
 
 .PHONY: run test lint benchmark
 
@@ -21,10 +25,10 @@ benchmark: $(VENV)/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+$(VENV)/.product: setup.cfg $(FOLDERS) | $(BIN)/python
+	$(INSTALL) .
 	touch $@
 
-$(VENV)/.dev: setup.cfg | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/.dev: setup.cfg $(FOLDERS) | $(BIN)/python
+	$(INSTALL) '.[dev]'
 	touch $@

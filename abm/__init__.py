@@ -10,31 +10,31 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from epimigrate.analysis.allocation.allocator import allocate
     from epimigrate.analysis.death_rates import death_rate_dispersion
+    from epimigrate.analysis.display.report.sections import report
+    from epimigrate.analysis.equilibria.games import policy_game
+    from epimigrate.analysis.equilibria.sorting_states import sorting_steady_states
+    from epimigrate.analysis.equilibria.steady_states import steady_state
     from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.experiments.comparison import compare
     from epimigrate.analysis.experiments.reading import read_experiment
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.analysis.experiments.sweeps import sweep
-    from epimigrate.analysis.forward.games import policy_game
-    from epimigrate.analysis.forward.reproduction_numbers import reproduction_numbers
-    from epimigrate.analysis.forward.steady_states import steady_state
-    from epimigrate.analysis.reporting.report import report
-    from epimigrate.analysis.reproduction.papers import reproduce
-    from epimigrate.analysis.sorting.steady_states import sorting_steady_states
+    from epimigrate.analysis.papers.reproduce import reproduce
+    from epimigrate.analysis.theory.reproduction_numbers import reproduction_numbers
     from epimigrate.analysis.validation.validate import validate
+    from epimigrate.core.graph import Arrow
+    from epimigrate.core.situation import Situation
     from epimigrate.diseases.base import ContinuousDisease, Disease, Transitions
     from epimigrate.errors import InputError, SolverError
-    from epimigrate.first_rates import rates
-    from epimigrate.graph import Arrow
+    from epimigrate.execution.rates import rates
+    from epimigrate.execution.runner import run
     from epimigrate.mesa_models.model import MesaModel
     from epimigrate.mesa_models.person import Person
     from epimigrate.mesa_models.person_model import PersonModel
     from epimigrate.results.result import Result, read
     from epimigrate.rules.base import Moves, Rule
-    from epimigrate.runner import run
+    from epimigrate.scenarios.arrays.scenario import Scenario
     from epimigrate.scenarios.loading import load
-    from epimigrate.scenarios.scenario import Scenario
-    from epimigrate.situation import Situation
 
 __version__ = "0.1.0"
 
@@ -74,7 +74,7 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Arrow": "graph",
+    "Arrow": "core.graph",
     "ContinuousDisease": "diseases.base",
     "Disease": "diseases.base",
     "InputError": "errors",
@@ -84,26 +84,26 @@ _MODULES = {
     "PersonModel": "mesa_models.person_model",
     "Result": "results.result",
     "Rule": "rules.base",
-    "Scenario": "scenarios.scenario",
-    "Situation": "situation",
+    "Scenario": "scenarios.arrays.scenario",
+    "Situation": "core.situation",
     "SolverError": "errors",
     "Transitions": "diseases.base",
     "allocate": "analysis.allocation.allocator",
     "compare": "analysis.experiments.comparison",
-    "estimate": "analysis.estimation.pipeline",
     "death_rate_dispersion": "analysis.death_rates",
+    "estimate": "analysis.estimation.pipeline",
     "load": "scenarios.loading",
-    "policy_game": "analysis.forward.games",
-    "rates": "first_rates",
+    "policy_game": "analysis.equilibria.games",
+    "rates": "execution.rates",
     "read": "results.result",
     "read_experiment": "analysis.experiments.reading",
-    "report": "analysis.reporting.report",
-    "reproduce": "analysis.reproduction.papers",
-    "reproduction_numbers": "analysis.forward.reproduction_numbers",
-    "run": "runner",
+    "report": "analysis.display.report.sections",
+    "reproduce": "analysis.papers.reproduce",
+    "reproduction_numbers": "analysis.theory.reproduction_numbers",
+    "run": "execution.runner",
     "sensitivity": "analysis.experiments.sensitivities",
-    "sorting_steady_states": "analysis.sorting.steady_states",
-    "steady_state": "analysis.forward.steady_states",
+    "sorting_steady_states": "analysis.equilibria.sorting_states",
+    "steady_state": "analysis.equilibria.steady_states",
     "sweep": "analysis.experiments.sweeps",
     "validate": "analysis.validation.validate",
 }

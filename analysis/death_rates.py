@@ -13,7 +13,7 @@ import pandas as pd
 
 from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.section import validated
 from epimigrate.scenarios.tables import Table, TableSource, read_table
 
@@ -35,6 +35,12 @@ def death_rate_dispersion(
     where: the rows to keep, as in {"country": "US", "date": "2020-08-26"}.
     leave_out: rows that are not regions, such as "Unknown".
     reading: any other key of a scenario's table, such as `sheet` or `encoding`.
+
+    Raises InputError for a table that cannot be read, or that has too few regions.
+
+    >>> table = pd.DataFrame({"region": ["a", "b"], "cases": [100, 300], "deaths": [1, 9]})
+    >>> round(em.death_rate_dispersion(table), 3)
+    0.707
     """
     file = Path(table) if isinstance(table, os.PathLike) else table
     cases, deaths = regional_counts(

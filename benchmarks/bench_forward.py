@@ -13,10 +13,10 @@ import numpy as np
 
 import epimigrate as em
 from benchmarks.measuring import Figure, best_times
-from epimigrate.foresight.economy import Economy
-from epimigrate.foresight.path import Path, solve_path
-from epimigrate.foresight.steady import TOLERANCE, value_scale
-from epimigrate.scenarios.forward import pair_matrix
+from epimigrate.rules.forward.economy import Economy
+from epimigrate.rules.forward.path import Path, solve_path
+from epimigrate.rules.forward.steady import TOLERANCE, value_scale
+from epimigrate.scenarios.checks.forward import pair_matrix
 
 _DAMPING = 0.5  # the appendix's geometric mean of the old and new V
 

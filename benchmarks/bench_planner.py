@@ -7,10 +7,10 @@ import numpy as np
 import epimigrate as em
 from benchmarks.measuring import Figure, best_times
 from benchmarks.workload import CHOOSING, whole_run, workload
-from epimigrate.analysis.reproduction.hospital.dense import dense_system
-from epimigrate.analysis.reproduction.hospital.setups import RULES, table_4_case
-from epimigrate.model import Model
-from epimigrate.scenarios.start import expected_start
+from epimigrate.analysis.papers.hospital.setups import RULES, table_4_case
+from epimigrate.analysis.papers.hospital.table_3 import dense_system
+from epimigrate.scenarios.arrays.start import expected_start
+from epimigrate.tick.model import Model
 
 _REPEATS = 50
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import epimigrate as em
 from benchmarks.measuring import Figure, best_times
-from epimigrate.analysis.reproduction.sorting.example import drawn_economies
+from epimigrate.analysis.papers.sorting.example import drawn_economies
 
 _RULES = (
     {"migration.rule": "natural", "migration.natural_rate": 0.01},

@@ -38,8 +38,11 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
+    found: dict[str, Any] = {}
     for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name)(_with_home(importlib.import_module(f"{commands.__name__}.{module.name}").command))
+        found |= vars(importlib.import_module(f"{commands.__name__}.{module.name}"))
+    for name in sorted(name for name in found if name.endswith("_command")):
+        app.command(name.removesuffix("_command"))(_with_home(found[name]))
     return app
 
 

@@ -1,12 +1,19 @@
 """The arguments that several commands share."""
 
-from typing import TYPE_CHECKING, Annotated
+import contextlib
+import inspect
+from collections.abc import Callable, Iterator
+from inspect import Parameter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from epimigrate.errors import InputError
+
 if TYPE_CHECKING:
+    from epimigrate.scenarios.arrays.scenario import Scenario
     from epimigrate.scenarios.loading import Source
-    from epimigrate.scenarios.scenario import Scenario
 
 ScenarioName = Annotated[
     str,
@@ -33,3 +40,67 @@ def load_scenario(name: "Source", settings: list[str] | None) -> "Scenario":
 def show_notes(scenario: "Scenario", *, err: bool = False) -> None:
     for note in scenario.notes:
         typer.echo(f"Note: {note}", err=err)
+
+
+_FIGURE_SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+
+
+def _checked_figure(path: Path | None) -> Path | None:
+    """Refuse the name before the work, which may be long and may not be kept."""
+    if path and path.suffix.lower() not in _FIGURE_SUFFIXES:
+        raise InputError(f"--plot {path}: the name does not say what kind of figure. End it in .png, .svg or .pdf.")
+    return path
+
+
+def check_plot(plot: Path | None, command: str, overwrite: bool) -> None:
+    if plot:
+        from epimigrate.storage.output import check_figure
+
+        check_figure(plot, command, overwrite=overwrite)
+
+
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Stream the results to this folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Finish the work in --out, or add replications to it.")]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, not on local threads.")
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", callback=_checked_figure, help="Save a figure as PNG, SVG or PDF."),
+]
+
+
+@contextlib.contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        kept = f" The finished replications are kept in {out}. To go on, give --resume." if out else ""
+        typer.echo(f"Stopped.{kept}", err=True)
+        raise typer.Exit(130) from None
+
+
+def of_a_run(replications_help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of every run, which it takes as **shared."""
+    replications = Annotated[int | None, typer.Option(help=replications_help)]
+    kinds: dict[str, Any] = {
+        "engine": EngineName,
+        "replications": replications,
+        "seed": Seed,
+        "threads": Threads,
+        "out": Out,
+    }
+    kinds |= {"overwrite": Overwrite, "resume": Resume, "scheduler": Scheduler}
+
+    def extended(command: Callable[..., None]) -> Callable[..., None]:
+        *own, _ = inspect.signature(command).parameters.values()
+        defaults = {name: False if kind in (Overwrite, Resume) else None for name, kind in kinds.items()}
+        shared = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=defaults[name], annotation=kinds[name]) for name in kinds
+        ]
+        vars(command)["__signature__"] = inspect.Signature([*own, *shared])
+        command.__annotations__ |= kinds
+        return command
+
+    return extended

@@ -6,7 +6,7 @@ every pair would, with a tie going to the city that is listed first. `places` ar
 
 import numpy as np
 
-from epimigrate.scenarios.arrays import Floats, Integers
+from epimigrate.scenarios.array_types import Floats, Integers
 
 _EARTH_RADIUS_KM = 6371.0
 _NEAREST_KM = 1.0

@@ -7,7 +7,12 @@ _MOST_LISTED = 20
 
 
 class InputError(ValueError):
-    """Bad input. The message names the key or row, the cause and the cure."""
+    """Bad input. The message names the key or row, the cause and the cure.
+
+    >>> em.load("three-cities", {"ticks": -1})
+    Traceback (most recent call last):
+    epimigrate.scenarios.errors.InputError: three-cities: ticks: must be 0 or more, not -1.
+    """
 
 
 def listing(names: Iterable[str]) -> str:

@@ -7,15 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.bundle import bundled_path, bundled_scenarios
-from epimigrate.scenarios.checks import check
-from epimigrate.scenarios.effects import idle_notes
+from epimigrate.scenarios.checks.effects import idle_notes
+from epimigrate.scenarios.checks.whole import check
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.spec import read_spec
 from epimigrate.scenarios.limits import MOST_RECORD_BYTES, MOST_SCENARIO_BYTES
 from epimigrate.scenarios.overrides import plain
 from epimigrate.scenarios.recipe import Recipe, from_working_folder
-from epimigrate.scenarios.scenario import Scenario
 from epimigrate.scenarios.tables import read_text
 
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -24,9 +24,14 @@ Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load and check a scenario.
 
-    `source` is a TOML file, a bundled scenario's name, a results folder, a dict with the file's keys
-    (where DataFrames may stand for tables), or a Scenario. `overrides` maps dotted keys to values.
-    Bad input raises InputError.
+    source: a TOML file, a bundled scenario's name, a results folder, a dict with the file's keys (where DataFrames
+        may stand for tables), or a Scenario.
+    overrides: dotted keys and their values. None removes a key.
+
+    Returns a `Scenario`. Raises InputError for bad input.
+
+    >>> em.load("three-cities", {"migration.rule": "logit", "ticks": 10})
+    <Scenario 'three-cities': sird under logit, 30,000 people, 3 cities, 10 ticks>
     """
     if isinstance(source, Scenario):
         return _changed(source, overrides) if overrides else source

@@ -9,7 +9,7 @@ from typing import Any, Self
 from epimigrate.scenarios.keys.cities import read_cities
 from epimigrate.scenarios.keys.spec import read_disease
 from epimigrate.scenarios.overrides import apply_override, key_parts, needs_listed_cities, plain
-from epimigrate.scenarios.tables.files import KeptFile, table_path
+from epimigrate.scenarios.tables.formats.files import KeptFile, table_path
 
 
 @dataclass(frozen=True)

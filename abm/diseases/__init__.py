@@ -1,1 +1,1 @@
-"""Diseases: counts in, chances of changing state out. Disease `kind` is the module of that name."""
+"""Diseases: counts in, chances of changing state out."""

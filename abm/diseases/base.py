@@ -7,16 +7,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epimigrate.graph import Arrow
-from epimigrate.kernels.jit import Flags, Floats
-from epimigrate.scenarios.parameters import Parameters
-from epimigrate.scenarios.scenario import Scenario
-from epimigrate.situation import Situation
+from epimigrate.core.graph import Arrow
+from epimigrate.core.situation import Situation
+from epimigrate.kernels.runtime.jit import Flags, Floats
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Transitions:
-    """One draw's chances of changing state."""
+    """One draw's chances of changing state.
+
+    arrows: the ways to change state. Those from one state share the draw, so their chances sum to at most 1.
+    chances: by [replication or 1, arrow, group, city].
+    exact: exactly chance × count people change, in place of a draw for each.
+    bounds: by name, where a bound was active, as [replication, city]. The summary counts them.
+
+    >>> em.Transitions((em.Arrow("recovery", 1, 2),), np.full((1, 1, 1, 3), 0.1)).exact
+    False
+    """
 
     arrows: tuple[Arrow, ...]
     chances: Floats  # [replication or 1, arrow, group, city]
@@ -29,6 +38,19 @@ Stage = Callable[[Situation, Situation], Transitions | None]
 
 
 class Disease(ABC):
+    """Subclass this to write a disease of your own, and pass the class to `run` as `disease`.
+
+    It is made with the scenario, whose states it uses. `stages` gives the draws that follow moving. The run raises
+    InputError if one has the wrong shape, and SolverError if its chances are not probabilities.
+
+    >>> class Cure(em.Disease):
+    ...     def stages(self):
+    ...         arrows = (em.Arrow("recovery", 1, 2),)
+    ...         return [lambda start, now: em.Transitions(arrows, now.parameters["recovery"][:, None])]
+    >>> int(em.run("three-cities", disease=Cure).outcomes.cases[0])
+    0
+    """
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
@@ -42,7 +64,17 @@ class Disease(ABC):
 
 
 class ContinuousDisease(Disease):
-    """A disease in continuous time. It gives rates per tick, and the rule's numbers are read as rates too."""
+    """A disease in continuous time. It gives rates per tick, and the rule's numbers are read as rates too.
+
+    Set `arrows` and override `rates`. The run raises SolverError for a rate that is negative or not finite.
+
+    >>> class Decay(em.ContinuousDisease):
+    ...     arrows = (em.Arrow("onset", 1, 2),)
+    ...     def rates(self, now):
+    ...         return now.parameters["onset"][:, None]
+    >>> float(em.run(em.load("two-patch", {"ticks": 2}), disease=Decay, engine="meanfield").outcomes.cases[0])
+    0.0
+    """
 
     arrows: tuple[Arrow, ...]  # of a state's arrows, list last the one that a trait multiplies
 

@@ -5,7 +5,7 @@
     dI/dt =  onset · E − recovery · I
     dR/dt =  recovery · I + protected − waning · R
 
-where protected = vaccine_efficacy · (doses + vaccination · S), and the force is in kernels/seir.py.
+where protected = vaccine_efficacy · (doses + vaccination · S), and the force is in kernels/disease/seir.py.
 Doses and imported cases stop while nobody is susceptible.
 """
 
@@ -13,14 +13,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epimigrate.core.graph import Arrow
+from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease
-from epimigrate.graph import Arrow
-from epimigrate.kernels.jit import Floats
-from epimigrate.kernels.seir import seir_rates
-from epimigrate.scenarios.keys.seir import SeirKeys
-from epimigrate.scenarios.parameters import Parameters
-from epimigrate.scenarios.scenario import Scenario
-from epimigrate.situation import Situation
+from epimigrate.kernels.disease.seir import seir_rates
+from epimigrate.kernels.runtime.jit import Floats
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.keys.diseases import SeirKeys
 
 SUSCEPTIBLE, EXPOSED, INFECTED, RECOVERED = range(4)
 
@@ -65,6 +65,3 @@ def _coefficients(parameters: Parameters) -> Floats:
     infection = parameters["transmission"] * parameters["susceptibility"]
     by_arrow = parameters["onset"], parameters["recovery"], parameters["waning"], vaccination, infection
     return np.stack(np.broadcast_arrays(*by_arrow), axis=1)
-
-
-DISEASE = Seir

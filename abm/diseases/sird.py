@@ -1,6 +1,6 @@
 """Disease `sird`: infection, and recovery and death that depend on hospital load.
 
-The equations are in kernels/sird.py, and testing's in diseases/testing.py.
+The equations are in kernels/disease/sird.py, and testing's in diseases/testing.py.
 """
 
 import math
@@ -8,16 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epimigrate.core.graph import Arrow
+from epimigrate.core.hospitals import has_hospitals, hospital_load
+from epimigrate.core.situation import Situation
 from epimigrate.diseases import testing
 from epimigrate.diseases.base import Disease, Stage, Transitions, fixed_number
-from epimigrate.graph import Arrow
-from epimigrate.hospitals import has_hospitals, hospital_load
-from epimigrate.kernels.forward_choice import KNOWN
-from epimigrate.kernels.jit import Array, Floats
-from epimigrate.kernels.sird import BOUNDS, DEAD, INFECTED, PLACE, RECOVERED, SUSCEPTIBLE, city_chances
-from epimigrate.scenarios.forward import has_testing
-from epimigrate.scenarios.parameters import Parameters
-from epimigrate.situation import Situation
+from epimigrate.kernels.disease.sird import BOUNDS, DEAD, INFECTED, PLACE, RECOVERED, SUSCEPTIBLE, city_chances
+from epimigrate.kernels.forward.choice import KNOWN
+from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.checks.forward import has_testing
 
 VACCINATION = Arrow("vaccination", SUSCEPTIBLE, RECOVERED)
 INFECTION = Arrow("infection", SUSCEPTIBLE, INFECTED, "susceptibility")
@@ -90,6 +90,3 @@ class Sird(Disease):
             true = now.counts[:, :KNOWN] + now.counts[:, KNOWN:-1]
             columns |= {state: true[:, index] for index, state in enumerate(self.scenario.states[:KNOWN])}
         return columns
-
-
-DISEASE = Sird

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epimigrate.core.graph import Arrow
+from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import Disease, Stage, Transitions, fixed_number
-from epimigrate.graph import Arrow
-from epimigrate.situation import Situation
 
 SUSCEPTIBLE, INFECTED = range(2)
 
@@ -37,6 +37,3 @@ class Sis(Disease):
         chances[:, 0] = np.minimum(infection, 1.0) if self.scenario.bounded else infection
         chances[:, 1] = parameters["recovery"]
         return Transitions(ARROWS, chances, bounds={"infection_ceiling": (infection > 1.0).any(axis=1)})
-
-
-DISEASE = Sis

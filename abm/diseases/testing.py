@@ -8,11 +8,11 @@ import functools
 
 import numpy as np
 
+from epimigrate.core.graph import Arrow
+from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import Stage, Transitions
-from epimigrate.graph import Arrow
-from epimigrate.kernels.forward_choice import KNOWN
-from epimigrate.kernels.sird import INFECTED, RECOVERED, SUSCEPTIBLE
-from epimigrate.situation import Situation
+from epimigrate.kernels.disease.sird import INFECTED, RECOVERED, SUSCEPTIBLE
+from epimigrate.kernels.forward.choice import KNOWN
 
 _AT_RISK = (SUSCEPTIBLE, KNOWN + SUSCEPTIBLE)
 _DEAD = 2 * KNOWN

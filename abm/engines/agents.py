@@ -5,16 +5,16 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.core.graph import Graph
 from epimigrate.engines.base import Engine
-from epimigrate.engines.crew import Crew
-from epimigrate.graph import Graph
-from epimigrate.kernels.agents import draw_agents
-from epimigrate.kernels.flows import round_quotas
-from epimigrate.kernels.jit import Array, Floats
-from epimigrate.kernels.screen import LANES
-from epimigrate.kernels.selection import select_agents
-from epimigrate.scenarios.scenario import Scenario
-from epimigrate.scenarios.start import whole_start
+from epimigrate.engines.threads import PassThreads
+from epimigrate.kernels.agents.draws import draw_agents
+from epimigrate.kernels.agents.screen import LANES
+from epimigrate.kernels.agents.selection import select_agents
+from epimigrate.kernels.random.flows import round_quotas
+from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import whole_start
 
 
 def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
@@ -28,7 +28,7 @@ class Agents(Engine):
     states renumbers nobody elsewhere.
     """
 
-    def __init__(self, scenario: Scenario, replications: range, seed: int, crew: Crew | None = None) -> None:
+    def __init__(self, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None) -> None:
         start = np.zeros(scenario.shape, np.int64)
         start[:, :: scenario.strata.bins] = whole_start(scenario)
         super().__init__(start, replications, seed)
@@ -39,7 +39,7 @@ class Agents(Engine):
             np.append(numbers.T, numbers.dtype.type(start.size)), np.append(start.T, -self.size % LANES)
         )
         self.cells = everyone[None] if len(replications) == 1 else np.tile(everyone, (len(replications), 1))
-        self._crew = crew or Crew()
+        self._threads = threads or PassThreads()
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
         """Give some agents' states, strata and cities, each as [replication, agent]."""
@@ -55,7 +55,7 @@ class Agents(Engine):
 
     def _draw(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64]) -> Array:
         claimed = np.zeros(len(keys), np.int64)
-        first, *others = self._crew.share(
+        first, *others = self._threads.share(
             lambda: draw_agents(keys, self.cells, claimed, graph.first, graph.target, chances, self._band_size)
         )
         return sum(others, first)

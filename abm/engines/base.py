@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.graph import Graph
-from epimigrate.kernels.flows import apply_flows
-from epimigrate.kernels.jit import Array, Floats, Integers
-from epimigrate.kernels.random import stream_keys
-from epimigrate.scenarios.arrays import read_only
+from epimigrate.core.graph import Graph
+from epimigrate.kernels.random.counters import stream_keys
+from epimigrate.kernels.random.flows import apply_flows
+from epimigrate.kernels.runtime.jit import Array, Floats, Integers
+from epimigrate.scenarios.array_types import read_only
 
 
 class Engine(ABC):

@@ -1,30 +1,74 @@
 """The engine that asks each person. It numbers people, and gives them their luck, as engine `agents` does."""
 
+import bisect
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.core.graph import Graph
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
-from epimigrate.graph import Graph
-from epimigrate.kernels.flows import round_quotas
-from epimigrate.kernels.jit import Array, Floats
-from epimigrate.kernels.random import agent_draw
-from epimigrate.kernels.selection import select_agents
-from epimigrate.mesa_models.offers import Offer
-from epimigrate.model import Model
+from epimigrate.kernels.agents.selection import select_agents
+from epimigrate.kernels.random.counters import agent_draw
+from epimigrate.kernels.random.flows import round_quotas
+from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.scenarios.errors import suggest
+from epimigrate.tick.model import Model
 
-if TYPE_CHECKING:
-    from epimigrate.mesa_models.person import Person
+
+class Offer:
+    """The edges out of one cell, by the name of the city or state that each leads to.
+
+    As in kernels/agents/draws.py, luck takes the first edge at which the running sum of chances exceeds it.
+    """
+
+    def __init__(self, edges: range, names: Sequence[str], chances: Sequence[float]) -> None:
+        self._edges, self._names = edges, names
+        self._running = list(itertools.accumulate(chances))
+        self.chances = dict.fromkeys(names, 0.0)
+        for name, chance, before in zip(names, chances, [0.0, *self._running], strict=False):
+            self.chances[name] += min(chance, max(1.0 - before, 0.0))  # a trait can push the sum past 1
+
+    def draw(self, luck: float, chances: Mapping[str, float]) -> str | None:
+        """Settle `chances`, which the person may have changed."""
+        if chances != self.chances:
+            return _draw_changed(luck, chances)
+        place = bisect.bisect_right(self._running, luck)
+        return self._names[place] if place < len(self._names) else None
+
+    def edge_to(self, name: str, luck: float) -> int | None:
+        """Give the edge that leads to `name`, if any. Of several, it is the one that luck took."""
+        place = bisect.bisect_right(self._running, luck)
+        if place < len(self._names) and self._names[place] == name:
+            return self._edges[place]
+        return self._edges[self._names.index(name)] if name in self.chances else None
+
+
+def _draw_changed(luck: float, chances: Mapping[str, float]) -> str | None:
+    for name, chance in chances.items():
+        if not (isinstance(chance, Real) and float(chance) >= 0):
+            raise InputError(f"The chance of '{name}' is {chance!r:.40}. Give a number that is 0 or more.")
+    running = itertools.accumulate(chances.values())
+    return next((name for name, total in zip(chances, running, strict=True) if luck < total), None)
+
 
 _SECOND_THOUGHTS = np.uint64(0x5555555555555555)  # parts a person's luck from the draw that filled a quota
+
+
+class Decider(Protocol):
+    """What the engine needs of a `Person`, besides the methods that its axes name."""
+
+    number: int
+
+    def step(self) -> None: ...
 
 
 class Axis:
@@ -62,7 +106,7 @@ class People(Agents):
         self.cities = Axis("city", "choose_city", scenario.cities, 1, self._cells)
         self.states = Axis("state", "next_state", scenario.states, self._band_size, self._cells)
         self.detours: Counter[tuple[int, int]] = Counter()
-        self._persons: list[Person] = []
+        self._persons: list[Decider] = []
         self._living_cells = len(scenario.living_states) * self._band_size
         self._asking: tuple[int, Offer, float] | None = None  # the person, the offer and the luck
         self._stale = False
@@ -72,13 +116,13 @@ class People(Agents):
         self.__dict__.update(state)
         self._cells = self.cities.cells = self.states.cells = self.cells[0]
 
-    def enrol(self, person: "Person") -> int:
+    def enrol(self, person: Decider) -> int:
         if len(self._persons) == self.size:
             raise InputError("People cannot be added to a model. Raise a city's population in the scenario.")
         self._persons.append(person)
         return len(self._persons) - 1
 
-    def living(self) -> Iterator["Person"]:
+    def living(self) -> Iterator[Decider]:
         return (person for person in self._persons if self._cells.item(person.number) < self._living_cells)
 
     def group_of(self, person: int) -> str | None:
@@ -136,7 +180,7 @@ class People(Agents):
                 flows[0, edge] += 1
         return flows
 
-    def _offers(self, graph: Graph, axis: Axis, chances: Floats) -> Iterator[tuple["Person", Offer]]:
+    def _offers(self, graph: Graph, axis: Axis, chances: Floats) -> Iterator[tuple[Decider, Offer]]:
         by_cell: dict[int, Offer] = {}
         multiplied = self._multiplied(graph)
         for person in self.living():
@@ -151,7 +195,7 @@ class People(Agents):
 
     def _quota_offers(
         self, graph: Graph, axis: Axis, chances: Floats, keys: NDArray[np.uint64]
-    ) -> Iterator[tuple["Person", Offer]]:
+    ) -> Iterator[tuple[Decider, Offer]]:
         """Fill the quotas as engine `agents` does, and offer each place to its holder as a certainty."""
         quotas = round_quotas(~keys, self.cell_counts, graph.first, chances)
         before, after = self.cells.copy(), self.cells.copy()

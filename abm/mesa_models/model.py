@@ -7,22 +7,22 @@ from typing import Any
 import mesa
 import pandas as pd
 
+from epimigrate.core.machine import usable_cores
 from epimigrate.diseases.base import Disease
-from epimigrate.engines.choose import new_engine
-from epimigrate.engines.crew import Crew
+from epimigrate.engines.by_name import new_engine
+from epimigrate.engines.threads import PassThreads
 from epimigrate.errors import InputError
-from epimigrate.job import new_job
+from epimigrate.execution.plan import plan_job
 from epimigrate.mesa_models.recording import LiveRecorder
-from epimigrate.model import Model
-from epimigrate.plan import plan_job
-from epimigrate.resources import usable_cores
-from epimigrate.results.columns import by_group
 from epimigrate.results.provenance import describe
+from epimigrate.results.recorder import by_group
 from epimigrate.results.result import Result
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.simulation import Simulation, Step
+from epimigrate.tick.job import new_job
+from epimigrate.tick.model import Model
+from epimigrate.tick.simulation import Simulation, Step
 
 _TOTALLED = ("new_infections", "welfare")
 
@@ -34,6 +34,13 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
     engine, seed, flows, histories, rule, disease: as for `run`.
     rng: Mesa's name for the seed, as a whole number.
     model_reporters, agent_reporters: added to `datacollector`, which collects at tick 0 and after each step.
+
+    Raises InputError for bad input, and from `step` once an error has cut a tick short.
+
+    >>> model = em.MesaModel("three-cities", {"ticks": 3}, seed=1)
+    >>> model.run_model()
+    >>> model.tick, model.count()
+    (3, 30000)
     """
 
     steps: int  # Mesa's count of the calls of `step`
@@ -121,7 +128,7 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
     def _start(self, model: Model) -> Simulation:
         job = self._job
         threads = plan_job(job, 1, usable_cores()).threads_per_batch
-        return Simulation(model, new_engine(job.engine, job.scenario, range(1), job.seed, Crew(threads)))
+        return Simulation(model, new_engine(job.engine, job.scenario, range(1), job.seed, PassThreads(threads)))
 
     def _advance(self) -> Step:
         return self._simulation.step()

@@ -2,24 +2,31 @@
 
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import mesa
 
 from epimigrate.errors import InputError
-
-if TYPE_CHECKING:
-    from epimigrate.mesa_models.person_model import PersonModel
+from epimigrate.mesa_models.engine import People
 
 
 class Person(mesa.Agent):  # type: ignore[misc]
     """Override `choose_city`, `next_state` or `step`. The dead are asked nothing.
 
     `city` and `state` may also be set at any time, for this person or another.
+
+    A `PersonModel` makes one for everyone. Naming an unknown city or state raises InputError.
+
+    >>> class Homebody(em.Person):
+    ...     def choose_city(self, chances):
+    ...         return self.city
+    >>> model = em.PersonModel("three-cities", {"scale": 0.01}, person=Homebody, flows=True, seed=1)
+    >>> model.step()
+    >>> len(model.result().flows)
+    0
     """
 
-    def __init__(self, model: "PersonModel") -> None:
-        self._engine = model._people
+    def __init__(self, model: mesa.Model) -> None:
+        self._engine: People = model._people
         self.number = self._engine.enrol(self)  # as in the `agent` column of histories
         super().__init__(model)
 

@@ -12,11 +12,11 @@ from epimigrate.mesa_models.engine import People, TraitPeople
 from epimigrate.mesa_models.model import MesaModel
 from epimigrate.mesa_models.person import Person
 from epimigrate.mesa_models.recording import Journey
-from epimigrate.model import Model
 from epimigrate.results.result import Result
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.simulation import Simulation, Step
+from epimigrate.tick.model import Model
+from epimigrate.tick.simulation import Simulation, Step
 
 MOST_PERSONS = 5_000_000
 _INFECTED_STATES = ("exposed", "infected", "untested_infected")
@@ -27,6 +27,11 @@ class PersonModel(MesaModel):
 
     person: your subclass of `Person`.
     The other options are those of `MesaModel`, apart from `engine`.
+
+    Raises InputError for bad input, and past five million people.
+
+    >>> len(em.PersonModel("three-cities", {"scale": 0.01}, seed=1).agents)
+    300
     """
 
     # No **kwargs: Mesa 3.5's SolaraViz would pass a scenario of its own kind through them.

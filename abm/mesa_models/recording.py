@@ -6,10 +6,11 @@ from typing import NamedTuple
 import pandas as pd
 import pyarrow as pa
 
-from epimigrate.job import Job
-from epimigrate.kernels.jit import Array
-from epimigrate.results.recorder import Recorder, Tables
-from epimigrate.simulation import Simulation, Step
+from epimigrate.kernels.runtime.jit import Array
+from epimigrate.results.recorder import Recorder
+from epimigrate.storage.parquet import Tables
+from epimigrate.tick.job import Job
+from epimigrate.tick.simulation import Simulation, Step
 
 
 class Journey(NamedTuple):

@@ -1,1 +1,1 @@
-"""Results: recording them, storing them, and summing them up."""
+"""Results: recording them, summing them up and drawing them."""

@@ -14,9 +14,9 @@ from matplotlib.text import Text
 
 from epimigrate.errors import InputError
 from epimigrate.results.fonts import fonts_for
-from epimigrate.results.layout import exists
-from epimigrate.results.output import check_figure, figure_mark, user_path, write_file
 from epimigrate.results.summary import run_title
+from epimigrate.storage.layout import exists
+from epimigrate.storage.output import check_figure, figure_mark, user_path, write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

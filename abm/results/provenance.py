@@ -10,9 +10,9 @@ from typing import Any
 
 from epimigrate import __version__
 from epimigrate.errors import InputError
-from epimigrate.job import Job
-from epimigrate.results.layout import FORMAT
 from epimigrate.scenarios.loading import load
+from epimigrate.storage.layout import FORMAT
+from epimigrate.tick.job import Job
 
 _LIBRARIES = ("numba", "numpy", "pandas", "pyarrow", "scipy")
 _FREE_TO_DIFFER = ("replications", "notes", "versions", "modelled")

@@ -1,19 +1,86 @@
-"""Turn a batch's ticks into tables."""
+"""Turn a batch's ticks into tables: counts, flows and histories."""
 
-from typing import TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from epimigrate.engines.agents import Agents
-from epimigrate.job import Job
-from epimigrate.kernels.jit import Array, Flags
-from epimigrate.results.columns import by_group, labels
-from epimigrate.results.flows import FlowLog
-from epimigrate.results.histories import HistoryLog
-from epimigrate.simulation import Simulation, Step
+from epimigrate.engines.trait_agents import TraitAgents
+from epimigrate.kernels.runtime.jit import Array, Flags, Integers
+from epimigrate.results.outcomes import LABELS, outcomes_of
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.storage.parquet import Tables
+from epimigrate.tick.job import Job
+from epimigrate.tick.simulation import Simulation, Step
 
-Tables: TypeAlias = dict[str, pa.Table]  # by file name, without ".parquet"
+
+def labels(codes: Array, names: Sequence[str]) -> pa.Array:
+    """Make a column of names that keeps the scenario's order, and reads into pandas as a categorical."""
+    return pa.DictionaryArray.from_arrays(np.ravel(codes).astype(np.int32, copy=False), pa.array(names, pa.string()))
+
+
+def by_group(values: Array, bins: int) -> Array:
+    """Add each group's bins together, along the last axis but one."""
+    if bins == 1:
+        return values
+    *leading, strata, last = values.shape
+    return np.asarray(values.reshape(*leading, strata // bins, bins, last).sum(axis=-2))
+
+
+class FlowLog:
+    def __init__(self, scenario: Scenario, replications: Integers) -> None:
+        self._scenario, self._replications = scenario, replications
+        self._moved: list[Array] = []
+
+    def record(self, step: Step) -> None:
+        self._moved.append(by_group(step.moved, self._scenario.strata.bins))
+
+    def table(self) -> pa.Table:
+        scenario = self._scenario
+        moved = np.stack(self._moved, axis=1) if self._moved else np.zeros((0,) * 5, np.int64)
+        row, tick, state, group, route = taken = np.nonzero(moved)
+        columns = {
+            "replication": self._replications[row],
+            "tick": tick + 1,
+            "state": labels(state, scenario.living_states),
+            **({"group": labels(group, scenario.groups)} if scenario.groups else {}),
+            "origin": labels(scenario.routes.origin[route], scenario.cities),
+            "destination": labels(scenario.routes.destination[route], scenario.cities),
+            "people": moved[taken],
+        }
+        return pa.table(columns)
+
+
+class HistoryLog:
+    """The sample is evenly spaced over agents' numbers, so it is stratified by city, group and state."""
+
+    def __init__(self, scenario: Scenario, engine: Agents, size: int) -> None:
+        self._scenario, self._engine = scenario, engine
+        self._sample = ((np.arange(size) + 0.5) * (engine.size / size)).astype(np.int64)
+        self._cells = [engine.cells[:, self._sample]]
+
+    def record(self, _: Step) -> None:
+        self._cells.append(self._engine.cells[:, self._sample])
+
+    def table(self) -> pa.Table:
+        scenario, engine = self._scenario, self._engine
+        cells = np.stack(self._cells, axis=2)
+        changed = np.ones(cells.shape, bool)
+        changed[..., 1:] = cells[..., 1:] != cells[..., :-1]
+        row, member, tick = np.nonzero(changed)
+        state, stratum, city = np.unravel_index(cells[changed], scenario.shape)
+        traits = engine.trait_values(self._sample) if isinstance(engine, TraitAgents) else {}
+        columns = {
+            "replication": engine.replications[row],
+            "agent": self._sample[member],
+            "tick": tick,
+            "city": labels(city, scenario.cities),
+            "state": labels(state, scenario.states),
+            **({"group": labels(stratum // scenario.strata.bins, scenario.groups)} if scenario.groups else {}),
+            **{name: values[row, member].astype(float) for name, values in traits.items()},
+        }
+        return pa.table(columns)
 
 
 class Recorder:
@@ -80,19 +147,11 @@ class Recorder:
         return pa.table(keys | {name: values.ravel() for name, values in rows.items()})
 
     def outcomes_table(self, rows: dict[str, Array]) -> pa.Table:
-        def totals(name: str) -> Array:
-            return np.asarray(rows[name].sum(axis=(2, 3)))
-
-        infected = totals("infected")
-        outcomes = {"replication": self._replications, "cases": totals("new_infections").sum(axis=1)}
-        if "dead" in rows:
-            dead = totals("dead")
-            outcomes["deaths"] = dead[:, -1] - dead[:, 0]
-        outcomes |= {"peak_infected": infected.max(axis=1), "peak_tick": infected.argmax(axis=1)}
+        found = outcomes_of(rows, lambda name: rows[name].sum(axis=(2, 3)))
         if "hospital_load" in rows:
-            outcomes["peak_hospital_load"] = rows["hospital_load"].max(axis=(1, 2, 3))
-        if "welfare" in rows:
-            outcomes["welfare"] = totals("welfare").sum(axis=1)
+            found["peak_hospital_load"] = rows["hospital_load"].max(axis=(1, 2, 3))
+        kept = [name for name in LABELS if name in found and name != "final_infected"]
+        outcomes = {"replication": self._replications} | {name: found[name] for name in kept}
         for name, active in self._bounds.items():
             outcomes[f"bound_{name}"] = active.sum(axis=(0, 2))
             outcomes[f"first_{name}"] = active.any(axis=2).argmax(axis=0)

@@ -12,22 +12,29 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epimigrate.errors import InputError
-from epimigrate.results.folder import writing
-from epimigrate.results.layout import RUN, read_record
-from epimigrate.results.output import user_path
-from epimigrate.results.parquet import FileColumns, joined, row_groups
-from epimigrate.results.recorder import Tables
-from epimigrate.results.stored import open_table, write_table
 from epimigrate.results.summary import Summary, summarise
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import load_record
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.storage.folder import writing
+from epimigrate.storage.layout import RUN, read_record
+from epimigrate.storage.output import user_path
+from epimigrate.storage.parquet import FileColumns, Tables, joined, row_groups
+from epimigrate.storage.stamps import open_table, write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Result:
-    """Made by `run` and `read`. A folder's tables are read when first used."""
+    """Made by `run` and `read`. A folder's tables are read when first used.
+
+    `counts` and `outcomes` are DataFrames, as are `flows` and `histories` if they were asked for; otherwise these
+    raise InputError. `provenance` is the record of the run.
+
+    >>> result = em.run("three-cities", seed=1)
+    >>> list(result.counts.columns[:4])
+    ['replication', 'tick', 'city', 'susceptible']
+    """
 
     def __init__(self, provenance: dict[str, Any], source: Tables | Path) -> None:
         self.provenance = provenance
@@ -121,7 +128,14 @@ def table_names(provenance: dict[str, Any]) -> list[str]:
 
 
 def read(folder: str | os.PathLike[str]) -> Result:
-    """Open the results in a folder."""
+    """Open the results in a folder.
+
+    Returns a `Result`. Raises InputError if the folder holds no finished run, or when a table turns out damaged.
+
+    >>> em.run("three-cities", seed=7).save("results")
+    >>> em.read("results").provenance["seed"]
+    7
+    """
     return Result(read_record(user_path(folder)), user_path(folder).resolve())
 
 

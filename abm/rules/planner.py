@@ -1,24 +1,83 @@
 """Rule `planner`: the susceptible's and infected's rates that maximise the tick's welfare.
 
-The objective is in kernels/planner_welfare.py. The recovered keep their natural rates.
+The objective is in kernels/planner/welfare.py. The recovered keep their natural rates.
+
+Rival optima differ in which cities hold the infected and which the susceptible. So a start is a
+*push*: a change of prices by [row, rank of city], where the first city best suits the infected.
+An anchored push alters the best optimum so far, and any other begins afresh.
 """
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from epimigrate.core.situation import Situation
 from epimigrate.diseases.sird import places
 from epimigrate.errors import SolverError
-from epimigrate.kernels.free_choice import choose_freely
-from epimigrate.kernels.jit import Flags, Floats
-from epimigrate.kernels.planner import EXACT, Resolution, Setting, charge_fees, plan_bounded, plan_unbounded, pose
-from epimigrate.kernels.planner_ascent import ascend
-from epimigrate.kernels.planner_model import new_plan
-from epimigrate.kernels.planner_taxes import private_values
-from epimigrate.kernels.sird import INFECTED, RECOVERED
+from epimigrate.kernels.choice.equilibrium import choose_freely
+from epimigrate.kernels.disease.sird import INFECTED, RECOVERED
+from epimigrate.kernels.planner.ascent import ascend
+from epimigrate.kernels.planner.quadratic import new_plan
+from epimigrate.kernels.planner.rates import (
+    EXACT,
+    Resolution,
+    Setting,
+    charge_fees,
+    plan_bounded,
+    plan_unbounded,
+    pose,
+    private_values,
+)
+from epimigrate.kernels.planner.search import Starts
+from epimigrate.kernels.runtime.jit import Flags, Floats
 from epimigrate.rules.base import Moves
-from epimigrate.rules.laissez_faire import LaissezFaire
-from epimigrate.rules.planner_starts import fixed_starts
-from epimigrate.scenarios.parameters import Parameters
-from epimigrate.situation import Situation
+from epimigrate.rules.free_choice import LaissezFaire
+from epimigrate.scenarios.arrays.parameters import Parameters
+
+_WORK = 100_000  # rates, summed over the starts of one sweep
+_FEWEST, _MOST = 12, 60
+_FEW_CITIES = 6  # up to here, every split of the cities between infected and susceptible is a start
+_BY_CITY = 5  # the patterns that single out one city, where cities are few
+_SCATTERED = 30
+
+
+@functools.lru_cache(maxsize=16)
+def fixed_starts(groups: int, cities: int, routes: int) -> Starts:
+    few = cities <= _FEW_CITIES
+    most = max(_MOST, _BY_CITY * cities + 2**cities + _SCATTERED) if few else _MOST
+    count = min(max(_WORK // max(2 * groups * routes, 1), _FEWEST), most)
+    pushes, anchors = zip(*itertools.islice(_patterns(groups, cities), count), strict=True)
+    probes = _BY_CITY * cities if few else 4
+    return Starts(np.reshape(pushes, (count, 2 * groups, cities)), np.array(anchors, float), probes)
+
+
+def _patterns(groups: int, cities: int) -> Iterator[tuple[Floats, bool]]:
+    def push(ranks: int | Sequence[int], susceptible: float, infected: float) -> Floats:
+        pattern = np.zeros((2, groups, cities))
+        pattern[0, :, ranks], pattern[1, :, ranks] = susceptible, infected
+        return pattern
+
+    few = cities <= _FEW_CITIES
+    ends_first = sorted(range(cities), key=lambda rank: min(rank, cities - 1 - rank))[: 2 * _FEW_CITIES]
+    for rank in ends_first:
+        yield push(rank, -1.0, 1.0), False  # gather the infected here
+        yield push(rank, 1.0, -1.0), True  # make this a refuge
+    for rank in ends_first:
+        yield push(rank, -1.0, 1.0), True
+        yield push(rank, 0.0, -1.0), True
+        if few:
+            yield push(rank, -1.0, 0.0), True
+    for split in range(2, min(cities, _FEW_CITIES)):
+        # With many cities, only the first ranks are taken.
+        for ranks in itertools.combinations(range(cities if few else split), split):
+            yield push(ranks, -1.0, 1.0), False
+    # Scattered pushes also part one group from another. The sequence has no seed, and is the same everywhere.
+    index = np.arange(2 * groups * cities).reshape(2, groups, cities)
+    for start in itertools.count(1):
+        yield 2.0 * ((start * index.size + index) ** 2 * 0.6180339887498949 % 1.0) - 1.0, start % 2 == 0
+
 
 # Each is a Resolution: the least fee, and the width of corners. The later ones are for searches that fail.
 _RESOLUTIONS = np.array([(1e-10, 1e-5), (1e-7, 1e-4), (1e-5, 1e-3), (1e-4, 1e-2)])
@@ -133,6 +192,3 @@ def _as_rows(values: Floats) -> Floats:
     """Copy the susceptible and infected of [replication, state, group, …] as [replication, row, …]."""
     replications, _, groups, width = values.shape
     return values[:, :RECOVERED].astype(float, order="C").reshape(replications, 2 * groups, width)
-
-
-RULE = Planner

@@ -7,15 +7,15 @@ from numbers import Real
 import numpy as np
 
 from epimigrate.analysis.names import positions
+from epimigrate.core.welfare import has_welfare
 from epimigrate.errors import InputError
+from epimigrate.results.outcomes import outcomes_of
 from epimigrate.results.result import Result
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.arrays.interventions import changes_to, find_policies, spells
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import suggest
-from epimigrate.scenarios.interventions import changes_to, find_policies
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.scenario import Scenario
-from epimigrate.scenarios.turns import spells
-from epimigrate.welfare import has_welfare
 
 RESOURCES = ("beds", "doses")
 OBJECTIVES = {"welfare": "Welfare", "deaths": "New deaths", "cases": "New cases", "peak": "Peak infected"}
@@ -81,12 +81,12 @@ class Question:
 
     def measure(self, result: Result, objective: str) -> Floats:
         """Give an objective's value in each replication, over the cities that are to benefit."""
-        name = {"deaths": "dead", "cases": "new_infections", "peak": "infected"}.get(objective, objective)
         shape = (result.provenance["replications"], self.scenario.ticks + 1, len(self.scenario.cities), -1)
-        path: Floats = result.counts[name].to_numpy(float).reshape(shape)[:, :, self.benefit].sum(axis=(2, 3))
-        if objective == "deaths":
-            return path[:, -1] - path[:, 0]
-        return np.asarray(path.max(axis=1) if objective == "peak" else path.sum(axis=1))
+
+        def path(name: str) -> Floats:
+            return np.asarray(result.counts[name].to_numpy(float).reshape(shape)[:, :, self.benefit].sum(axis=(2, 3)))
+
+        return outcomes_of(result.counts, path)["peak_infected" if objective == "peak" else objective]
 
     def _checked_objective(self, objective: str | None) -> str:
         if objective is None:

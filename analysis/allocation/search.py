@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 
 STAGES = 4  # the scan, and up to three descents
 _SCAN_POINTS = 70

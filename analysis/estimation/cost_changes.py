@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from epimigrate.analysis.estimation.draft import Calibration
-from epimigrate.analysis.estimation.ledger import Ledger
+from epimigrate.analysis.estimation.parameters import ParameterRecord
 from epimigrate.errors import InputError, SolverError
-from epimigrate.foresight.economy import Economy
-from epimigrate.foresight.opening import Opening
-from epimigrate.foresight.path import Path, solve_path
-from epimigrate.foresight.timeline import Timeline
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.rules.forward.counterfactual import FirstTicks
+from epimigrate.rules.forward.economy import Economy
+from epimigrate.rules.forward.path import Path, solve_path
+from epimigrate.rules.forward.timeline import Timeline
+from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.loading import load
 
 _PROBE = 1e-2  # any rate will do, to learn how many ticks of change each matrix of costs holds
@@ -28,9 +28,9 @@ _MOST_PATHS = 300
 _MOST_CHANGE = 50.0  # in the log cost, over all ticks
 
 
-def fit_cost_changes(calibration: Calibration, ledger: Ledger, reported: Floats) -> Floats:
+def fit_cost_changes(calibration: Calibration, parameters: ParameterRecord, reported: Floats) -> Floats:
     """Give δ by region, from the `reported` new cases by [tick, region]. Any δ in `values` is held."""
-    data, rates = calibration.data, ledger.given_by_region("cost_changes")
+    data, rates = calibration.data, parameters.given_by_region("cost_changes")
     if (np.abs(rates) > (most := _MOST_CHANGE / len(reported))).any():
         raise InputError(f"values.cost_changes: each is a change in the log cost per tick. Keep it within ±{most:.3g}.")
     free = np.isnan(rates) & (data.settings.values.cost_changes != "published")
@@ -46,7 +46,7 @@ def fit_cost_changes(calibration: Calibration, ledger: Ledger, reported: Floats)
             )
         rates[free] = found.x
         data.notes.append(_summary(before, found.fun, found.x, limit))
-    ledger.by_region["cost_change"] = rates
+    parameters.by_region["cost_change"] = rates
     return rates
 
 
@@ -91,9 +91,9 @@ class _Misfit:
         rates[self._free] = free_rates
         return self._economy.timeline.with_ease(self._usual_ease * np.exp(-self._ticks_of_change * rates))
 
-    def _solve(self, rates: Floats) -> Opening:
+    def _solve(self, rates: Floats) -> FirstTicks:
         self._path = solve_path(self._economy, timeline=self._timeline(rates), guess=self._path)
-        return Opening(self._path, self._economy, self._ticks)
+        return FirstTicks(self._path, self._economy, self._ticks)
 
     def _gaps(self, new_cases: Floats) -> Floats:
         cases, counted = new_cases[self._first :].sum(axis=0), self._target > 0

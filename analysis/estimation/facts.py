@@ -11,9 +11,9 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data
-from epimigrate.analysis.estimation.mobility import baseline_index, index_by_period
-from epimigrate.analysis.estimation.policy import policy_index, quarantine_score
+from epimigrate.analysis.estimation.inputs.data import Data
+from epimigrate.analysis.estimation.inputs.mobility import baseline_index, index_by_period
+from epimigrate.analysis.estimation.inputs.policy import policy_index, quarantine_score
 from epimigrate.analysis.estimation.regression import regress, regression_table
 
 _MEASURES = ("max", "mean")

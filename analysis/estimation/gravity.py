@@ -14,10 +14,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import lsqr
 
-from epimigrate.analysis.estimation.data import Data
-from epimigrate.analysis.estimation.ledger import Ledger
+from epimigrate.analysis.estimation.inputs.data import Data
+from epimigrate.analysis.estimation.parameters import ParameterRecord
 from epimigrate.analysis.estimation.regression import Fit, regress
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 
 _PARAMETERS = {"log_distance": "distance", "border": "border"}
 
@@ -29,7 +29,7 @@ class Gravity:
     friction: Floats  # with a zero diagonal
 
 
-def fit_gravity(data: Data, ledger: Ledger, table: str, pairs: pd.DataFrame) -> Gravity:
+def fit_gravity(data: Data, parameters: ParameterRecord, table: str, pairs: pd.DataFrame) -> Gravity:
     """`pairs` has year, origin, destination and outcome, for the positive flows of `table`."""
     rows = data.with_geography(pairs)
     rows = rows.assign(
@@ -38,7 +38,9 @@ def fit_gravity(data: Data, ledger: Ledger, table: str, pairs: pd.DataFrame) -> 
     )
     terms, effects = list(data.geography), ["origin_year", "destination_year"]
     fit = regress(rows, terms, what=f"tables.{table}", effects=effects, cluster="pair")
-    slopes = {term: ledger.settle(f"{table}_{_PARAMETERS[term]}", fit.slopes[term], fit.errors[term]) for term in terms}
+    slopes = {
+        term: parameters.settle(f"{table}_{_PARAMETERS[term]}", fit.slopes[term], fit.errors[term]) for term in terms
+    }
     rows["outcome"] -= sum(slope * rows[term] for term, slope in slopes.items())
     yearly = [_two_way_effects(data, table, of_year) for _, of_year in rows.groupby("year")]
     origin, destination = np.mean(yearly, axis=0)

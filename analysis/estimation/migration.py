@@ -12,12 +12,12 @@ import math
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.gravity import fit_gravity
-from epimigrate.analysis.estimation.ledger import Ledger
+from epimigrate.analysis.estimation.inputs.data import Data
+from epimigrate.analysis.estimation.parameters import ParameterRecord
 from epimigrate.analysis.estimation.regression import regress, regression_table
 from epimigrate.analysis.estimation.trade import trade_year
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 
 
 def yearly_movers(data: Data) -> dict[int, Floats]:
@@ -34,18 +34,18 @@ def yearly_movers(data: Data) -> dict[int, Floats]:
     return {year: np.where(people > 0, people, data.settings.migration.zero_flows) for year, people in movers.items()}
 
 
-def moving_costs(data: Data, ledger: Ledger) -> Floats:
+def moving_costs(data: Data, parameters: ParameterRecord) -> Floats:
     """Give the fitted μ for a year."""
     outcomes = {year: log - log.diagonal()[:, None] for year, log in _log_shares(data).items()}
     pairs = _stacked({"outcome": outcomes})
     if zeros := len(outcomes) * data.size**2 - len(pairs):
         data.notes.append(f"tables.migration: {zeros:,} flows of 0 are left out of the regressions.")
-    gravity = fit_gravity(data, ledger, "migration", pairs)
-    ledger.tables["moving_cost_regression"] = regression_table("moving_cost", [({}, gravity.fit)])
+    gravity = fit_gravity(data, parameters, "migration", pairs)
+    parameters.tables["moving_cost_regression"] = regression_table("moving_cost", [({}, gravity.fit)])
     return np.exp(gravity.friction)
 
 
-def estimate_dispersion(data: Data, ledger: Ledger, typical_real_wage: float) -> float:
+def estimate_dispersion(data: Data, parameters: ParameterRecord, typical_real_wage: float) -> float:
     """Run the four columns of Table A.2, and take κ from the last."""
     discount, logs = data.settings.discount, _log_shares(data)
     outcomes = {
@@ -55,7 +55,7 @@ def estimate_dispersion(data: Data, ledger: Ledger, typical_real_wage: float) ->
     }
     if not outcomes:
         data.notes.append("tables.migration: dispersion needs two years in a row, and there are none.")
-        return ledger.settle("dispersion", above=0.0)
+        return parameters.settle("dispersion", above=0.0)
     wages = {year: _real_wages(data, year + data.settings.migration.wage_lead) * typical_real_wage for year in outcomes}
     gaps = {year: wage - wage[:, None] for year, wage in wages.items()}
     rows = data.with_geography(_stacked({"outcome": outcomes, "real_wage_gap": gaps}))
@@ -64,9 +64,9 @@ def estimate_dispersion(data: Data, ledger: Ledger, typical_real_wage: float) ->
     for effects, controls in itertools.product(((), ("destination",)), ((), tuple(data.geography))):
         fit = regress(rows, ["real_wage_gap", *controls], what="The dispersion", effects=effects, cluster="pair")
         columns.append(({"effects": "".join(effects) or "none"}, fit))
-    ledger.tables["migration_regressions"] = regression_table("migration", columns)
+    parameters.tables["migration_regressions"] = regression_table("migration", columns)
     slope, error = fit.slopes["real_wage_gap"] or math.nan, fit.errors["real_wage_gap"]
-    return ledger.settle("dispersion", discount / slope, discount * error / slope**2, above=0.0)
+    return parameters.settle("dispersion", discount / slope, discount * error / slope**2, above=0.0)
 
 
 def _years(data: Data) -> list[int]:

@@ -9,15 +9,14 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from epimigrate.analysis.estimation.draft import Draft
+from epimigrate.analysis.estimation.draft import ScenarioKeys
 from epimigrate.errors import InputError
-from epimigrate.results.disk import commit, patiently
-from epimigrate.results.layout import exists
-from epimigrate.results.output import check_folder, user_path
-from epimigrate.results.spreadsheet import csv_text, write_csv
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.authoring.writing import scenario_text
 from epimigrate.scenarios.loading import load
-from epimigrate.scenarios.scenario import Scenario
-from epimigrate.scenarios.writing import scenario_text
+from epimigrate.storage.disk import commit, patiently
+from epimigrate.storage.layout import exists
+from epimigrate.storage.output import check_folder, csv_text, user_path, write_csv
 
 BASELINE = "scenario"
 _RECORD = "estimation.txt"
@@ -41,7 +40,12 @@ class Estimation:
     """Made by `estimate`. `tables` are named as their files will be, and `notes` say what was assumed or left out."""
 
     def __init__(
-        self, settings: Draft, tables: dict[str, pd.DataFrame], notes: list[str], drafts: dict[str, Draft], lacking: str
+        self,
+        settings: ScenarioKeys,
+        tables: dict[str, pd.DataFrame],
+        notes: list[str],
+        drafts: dict[str, ScenarioKeys],
+        lacking: str,
     ) -> None:
         self.tables, self.notes = tables, notes
         self._settings, self._drafts, self._lacking = settings, drafts, lacking

@@ -15,16 +15,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation.data import Data
 from epimigrate.analysis.estimation.gravity import fit_gravity
-from epimigrate.analysis.estimation.ledger import Ledger
+from epimigrate.analysis.estimation.inputs.data import Data
+from epimigrate.analysis.estimation.parameters import ParameterRecord
 from epimigrate.analysis.estimation.regression import Fit, regress, regression_table
 from epimigrate.errors import InputError
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 
 
 @dataclass(frozen=True)
-class Trade:
+class TradeEstimates:
     elasticity: float
     cost: Floats  # from the seller's row to the buyer's column
     productivity: Floats
@@ -38,7 +38,7 @@ def trade_year(data: Data) -> int:
     return data.settings.trade.year or int(years[0])
 
 
-def estimate_trade(data: Data, ledger: Ledger) -> Trade:
+def estimate_trade(data: Data, parameters: ParameterRecord) -> TradeEstimates:
     year, sales = trade_year(data), _sales(data)
     home_share = sales.diagonal() / sales.sum(axis=0)
     origin, destination = np.nonzero(sales)
@@ -46,35 +46,35 @@ def estimate_trade(data: Data, ledger: Ledger) -> Trade:
         data.notes.append(f"tables.trade: {absent:,} pairs with no trade are left out of the regression.")
     outcome = np.log(sales[origin, destination] / sales.diagonal()[destination])
     pairs = pd.DataFrame({"year": 0, "origin": origin, "destination": destination, "outcome": outcome})
-    gravity = fit_gravity(data, ledger, "trade", pairs)
+    gravity = fit_gravity(data, parameters, "trade", pairs)
     log_wage = np.log(data.yearly("income", year, "the trade elasticity"))
     fits = {"wages": _across_regions(gravity.origin_effect, "log_income", log_wage)}
     if data.settings.trade.identify == "prices" or "prices" in data.tables["economy"].rows:
         log_price = np.log(data.yearly("prices", year, "the trade elasticity"))
         fits["prices"] = _across_regions(gravity.origin_effect - np.log(home_share), "log_prices", log_price)
     columns = [({"step": step}, fit) for step, fit in {"gravity": gravity.fit, **fits}.items()]
-    ledger.tables["trade_regressions"] = regression_table("trade", columns)
+    parameters.tables["trade_regressions"] = regression_table("trade", columns)
     chosen = fits[data.settings.trade.identify]
     (slope,), (error,) = chosen.slopes.values(), chosen.errors.values()
-    theta = _settle_elasticity(data, ledger, -slope, error)
+    theta = _settle_elasticity(data, parameters, -slope, error)
     productivity = np.exp(gravity.origin_effect + theta * (log_wage - log_wage.mean()))
-    ledger.by_region |= {"home_share": home_share, "productivity": productivity}
+    parameters.by_region |= {"home_share": home_share, "productivity": productivity}
     cost = _at_least_one(data, np.exp(gravity.friction / theta))
     if data.settings.values.trade_cost is not None:
         cost = np.full_like(cost, data.settings.values.trade_cost)
-    return Trade(theta, cost, productivity, _typical_real_wage(data, theta, home_share))
+    return TradeEstimates(theta, cost, productivity, _typical_real_wage(data, theta, home_share))
 
 
-def uniform_trade(data: Data, ledger: Ledger, cost: float) -> Trade:
+def uniform_trade(data: Data, parameters: ParameterRecord, cost: float) -> TradeEstimates:
     """Stand in for a trade table, with equal regions and one cost for every pair."""
-    theta = _settle_elasticity(data, ledger, math.nan, math.nan)
+    theta = _settle_elasticity(data, parameters, math.nan, math.nan)
     home_share = np.full(data.size, 1 / (1 + (data.size - 1) * cost**-theta))
     costs = np.full((data.size, data.size), cost)
-    return Trade(theta, costs, np.ones(data.size), _typical_real_wage(data, theta, home_share))
+    return TradeEstimates(theta, costs, np.ones(data.size), _typical_real_wage(data, theta, home_share))
 
 
-def _settle_elasticity(data: Data, ledger: Ledger, estimate: float, error: float) -> float:
-    return ledger.settle("trade_elasticity", estimate, error, above=max(data.settings.substitution - 1, 0.0))
+def _settle_elasticity(data: Data, parameters: ParameterRecord, estimate: float, error: float) -> float:
+    return parameters.settle("trade_elasticity", estimate, error, above=max(data.settings.substitution - 1, 0.0))
 
 
 def _typical_real_wage(data: Data, theta: float, home_share: Floats) -> float:

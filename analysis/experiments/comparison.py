@@ -6,26 +6,22 @@ Replication r of every scenario uses the same random numbers, so with x the base
     variance_ratio = (var x + var y) / var (y − x)
 """
 
-import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import Design, changed, describe_changes
-from epimigrate.analysis.experiments.experiment import Experiment, tidy
-from epimigrate.analysis.experiments.text import aligned, numbers
-from epimigrate.diseases.base import Disease
-from epimigrate.dispatch import Scheduler
+from epimigrate.analysis.experiments.experiment import Experiment, aligned, numbers, tidy
+from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
-from epimigrate.request import Request
+from epimigrate.execution.options import Options, Request, takes_options
+from epimigrate.results.outcomes import LABELS
 from epimigrate.results.provenance import differences
-from epimigrate.results.summary import LABELS, describe_sample
-from epimigrate.rules.base import Rule
+from epimigrate.results.summary import describe_sample
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,29 +30,26 @@ _INTERVAL = ["difference", "difference_low", "difference_high"]
 _COLUMNS = ["scenario", "group", "outcome", "baseline", "mean", *_INTERVAL, "variance_ratio"]
 
 
+@takes_options
 def compare(
     baseline: Source,
     *others: Source,
     change: Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
-    engine: str | None = None,
-    replications: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
-    scheduler: Scheduler = None,
-    rule: type[Rule] | None = None,
-    disease: type[Disease] | None = None,
-    progress: bool = True,
+    **options: Unpack[Options],
 ) -> Experiment:
     """Set each of the other scenarios against the baseline, on shared random numbers.
 
     change: dotted keys to set in the others. With no others, it makes one from the baseline.
     overrides: dotted keys to set in every scenario.
-    replications: of each scenario, 100 if not given.
-    The rest are as for `run`.
+    options: engine, seed, out and the rest of `Options`.
+
+    The default is 100 replications of each scenario, in engine "agents".
+    Returns an experiment, whose `table` has each difference with its 95% interval. Raises InputError for bad input.
+
+    >>> found = em.compare("three-cities", change={"disease.transmission": 0.1}, engine="meanfield")
+    >>> bool(found.table.set_index("outcome").difference["cases"] < 0)
+    True
     """
     if not others and not change:
         raise InputError("compare: there is only one scenario. Give another, or a change (--change KEY=VALUE).")
@@ -65,9 +58,8 @@ def compare(
     names = _names(scenarios)
     settings = {"names": names, "others": [scenario.to_dict() for scenario in scenarios[1:]]}
     design = Design(scenarios, {"scenario": names}, settings)
-    request = Request(engine, replications, seed, rule=rule, disease=disease)
-    venue = Venue(threads, scheduler, out, overwrite, resume, progress)
-    return conduct(Comparison, lambda *_: design, request, Defaults("agents", 100), venue)
+    request = Request(**options)
+    return conduct(Comparison, lambda *_: design, request, Defaults("agents", 100))
 
 
 def _names(scenarios: list[Scenario]) -> list[str]:

@@ -5,12 +5,12 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from epimigrate.dispatch import labelled
-from epimigrate.engines.choose import choose_engine
+from epimigrate.engines.by_name import choose_engine
 from epimigrate.errors import InputError
+from epimigrate.execution.dispatch import labelled
 from epimigrate.results.provenance import differences
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.scenarios.scenario import Scenario
 
 MOST_POINTS = 100_000
 _MOST_NOTES = 20

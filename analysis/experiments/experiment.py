@@ -2,23 +2,53 @@
 
 import functools
 import html
+import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
 
-from epimigrate.results.bounds import CAVEATS, bound_names, bound_wording
-from epimigrate.results.folder import Folder, writing
-from epimigrate.results.layout import EXPERIMENT
-from epimigrate.results.output import user_path
-from epimigrate.results.spreadsheet import csv_bytes
-from epimigrate.results.stored import write_table
-from epimigrate.results.summary import LABELS
-from epimigrate.scenarios.scenario import people_and_cities
+from epimigrate.results.outcomes import LABELS
+from epimigrate.results.summary import CAVEATS, bound_names, bound_wording
+from epimigrate.scenarios.arrays.scenario import people_and_cities
+from epimigrate.storage.folder import Folder, writing
+from epimigrate.storage.layout import EXPERIMENT
+from epimigrate.storage.output import csv_bytes, user_path
+from epimigrate.storage.stamps import write_table
+
+_MOST_ROWS = 60
+
+
+def aligned(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> str:
+    """Lay out a table, with its first `labels` columns to the left."""
+    shown = [header, *rows[:_MOST_ROWS]]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = [
+        "   ".join([*map(str.ljust, row[:labels], widths), *map(str.rjust, row[labels:], widths[labels:])]).rstrip()
+        for row in shown
+    ]
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"… and {len(rows) - _MOST_ROWS:,} more rows, which the table holds.")
+    return "\n".join(lines)
+
+
+def numbers(values: Iterable[float], sign: str = "") -> list[str]:
+    """Write numbers with the same decimals, enough for three digits of the largest."""
+    values = list(values)
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    places = min(max(2 - math.floor(math.log10(largest)), 0), 6) if largest > 1e-9 else 0
+    return ["" if math.isnan(value) else f"{value:{sign * bool(round(value, places))}z,.{places}f}" for value in values]
+
+
+def cell(value: object) -> str:
+    """Write a key's value, or a name, briefly."""
+    text = f"{value:.7g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 40 else f"{text[:39]}…"
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.experiments.experiment import for_everyone
-from epimigrate.analysis.experiments.text import cell
+from epimigrate.analysis.experiments.experiment import cell, for_everyone
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
-from epimigrate.results.summary import LABELS
+from epimigrate.results.outcomes import LABELS
 
 _MOST_TICKS = 12
 

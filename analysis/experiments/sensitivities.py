@@ -5,35 +5,79 @@ replications, which share their random numbers at every point.
 """
 
 import math
-import os
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size
-from epimigrate.analysis.experiments.experiment import Experiment, for_everyone, tidy
-from epimigrate.analysis.experiments.indices import METHODS, indices, unit_sample
-from epimigrate.analysis.experiments.text import aligned, numbers
-from epimigrate.diseases.base import Disease
-from epimigrate.dispatch import Scheduler
-from epimigrate.errors import InputError
-from epimigrate.extras import require
-from epimigrate.job import whole_option
-from epimigrate.request import Request
-from epimigrate.results.summary import LABELS
-from epimigrate.rules.base import Rule
+from epimigrate.analysis.experiments.experiment import Experiment, aligned, for_everyone, numbers, tidy
+from epimigrate.analysis.experiments.running import Defaults, conduct
+from epimigrate.errors import InputError, require
+from epimigrate.execution.options import Options, Request, takes_options
+from epimigrate.results.outcomes import LABELS
+from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.keys.cities import STARTING_STATES
 from epimigrate.scenarios.loading import Source
+from epimigrate.tick.job import whole_option
+
+
+class Method(NamedTuple):
+    title: str
+    samples: int  # if the user does not say
+    extra_points: int  # a sample has this many points, and one for each key
+
+
+METHODS = {"sobol": Method("Sobol indices", 256, 2), "morris": Method("Morris elementary effects", 20, 1)}
+
+
+def unit_sample(method: str, keys: int, samples: int, seed: int) -> Floats:
+    """Give [point, key], with each key on [0, 1]."""
+    from SALib.sample import morris, sobol
+
+    if method == "morris":
+        return np.asarray(morris.sample(_problem(keys), samples, seed=seed))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # any size is valid, and the intervals show it
+        return np.asarray(sobol.sample(_problem(keys), samples, calc_second_order=False, seed=seed))
+
+
+def indices(method: str, points: Floats, values: Floats, seed: int) -> dict[str, Floats]:
+    """Give each statistic by key. An outcome that varies only by rounding has no shares, and no effects."""
+    from SALib.analyze import morris, sobol
+
+    keys, is_constant = points.shape[1], np.ptp(values) <= 1e-12 * np.abs(values).max()
+    bootstrap_seed = seed + 1  # SALib takes a seed of 0 for none
+    if method == "morris":
+        found = morris.analyze(_problem(keys), points, values * (not is_constant), seed=bootstrap_seed)
+        size = _with_interval("mu_star", found["mu_star"], found["mu_star_conf"])
+        return {"mu": np.asarray(found["mu"]), **size, "sigma": np.asarray(found["sigma"])}
+    found = dict.fromkeys(("S1", "S1_conf", "ST", "ST_conf"), np.full(keys, np.nan))
+    if not is_constant:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = sobol.analyze(_problem(keys), values, calc_second_order=False, seed=bootstrap_seed)
+    first_order = _with_interval("first_order", found["S1"], found["S1_conf"])
+    return first_order | _with_interval("total", found["ST"], found["ST_conf"])
+
+
+def _problem(keys: int) -> dict[str, Any]:
+    return {"num_vars": keys, "names": [f"x{key}" for key in range(keys)], "bounds": [[0.0, 1.0]] * keys}
+
+
+def _with_interval(name: str, value: Any, margin: Any) -> dict[str, Floats]:
+    value, margin = np.asarray(value, float), np.asarray(margin, float)
+    return {name: value, f"{name}_low": value - margin, f"{name}_high": value + margin}
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@takes_options
 def sensitivity(
     scenario: Source,
     vary: Mapping[str, Sequence[float]] | None = None,
@@ -41,17 +85,7 @@ def sensitivity(
     method: str | None = None,
     samples: int | None = None,
     overrides: Mapping[str, Any] | None = None,
-    engine: str | None = None,
-    replications: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
-    scheduler: Scheduler = None,
-    rule: type[Rule] | None = None,
-    disease: type[Disease] | None = None,
-    progress: bool = True,
+    **options: Unpack[Options],
 ) -> Experiment:
     """Measure how much each key's range matters to each outcome.
 
@@ -59,9 +93,15 @@ def sensitivity(
     method: "sobol" (the default) runs samples × (keys + 2) points, and "morris" samples × (keys + 1).
     samples: 256 for Sobol, where a power of two is best, and 20 for Morris, if not given.
     overrides: dotted keys to set at every point.
-    engine: "meanfield" if not given, or "agents" with traits or several replications.
-    replications: of each point, 1 if not given.
-    The rest are as for `run`. The seed also chooses the points.
+    options: engine, seed, out and the rest of `Options`.
+
+    The default is one replication of each point in "meanfield", or "agents" with traits or several replications.
+    The seed also chooses the points.
+    Returns an experiment, whose `table` has each key's indices. Raises InputError for bad input.
+
+    >>> found = em.sensitivity("three-cities", {"disease.recovery": (0.1, 0.2)}, method="morris", samples=2, seed=1)
+    >>> set(found.table.key)
+    {'disease.recovery'}
     """
     require("SALib", "sensitivity")
 
@@ -78,10 +118,9 @@ def sensitivity(
         settings = {"method": name, "samples": size, "keys": list(ranges), "vary": ranges}
         return Design((changed(scenario, overrides, point) for point in points), columns, settings)
 
-    request = Request(engine, replications, seed, rule=rule, disease=disease)
-    venue = Venue(threads, scheduler, out, overwrite, resume, progress)
-    defaults = Defaults("meanfield" if replications in (None, 1) else "agents", 1)
-    return conduct(Sensitivity, designer, request, defaults, venue)
+    request = Request(**options)
+    defaults = Defaults("meanfield" if request.replications in (None, 1) else "agents", 1)
+    return conduct(Sensitivity, designer, request, defaults)
 
 
 def _read_method(method: str | None, samples: int | None) -> tuple[str, int]:

@@ -3,23 +3,18 @@
 import itertools
 import json
 import math
-import os
 from collections.abc import Iterable, Mapping, Sized
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.conduct import Defaults, Venue, conduct
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size, value_text
-from epimigrate.analysis.experiments.experiment import Experiment, tidy
-from epimigrate.analysis.experiments.text import aligned, cell, numbers
-from epimigrate.diseases.base import Disease
-from epimigrate.dispatch import Scheduler
+from epimigrate.analysis.experiments.experiment import Experiment, aligned, cell, numbers, tidy
+from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
-from epimigrate.request import Request
-from epimigrate.results.summary import LABELS
-from epimigrate.rules.base import Rule
+from epimigrate.execution.options import Options, Request, takes_options
+from epimigrate.results.outcomes import LABELS
 from epimigrate.scenarios.loading import Source
 from epimigrate.scenarios.overrides import plain
 
@@ -27,29 +22,26 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@takes_options
 def sweep(
     scenario: Source,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
-    engine: str | None = None,
-    replications: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    out: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
-    scheduler: Scheduler = None,
-    rule: type[Rule] | None = None,
-    disease: type[Disease] | None = None,
-    progress: bool = True,
+    **options: Unpack[Options],
 ) -> Experiment:
     """Run a scenario at every point of a grid, on shared random numbers.
 
     vary: the values of each dotted key. The last key changes fastest. On resuming, the recorded ones if not given.
     overrides: dotted keys to set at every point.
-    replications: of each point, 20 if not given.
-    The rest are as for `run`.
+    options: engine, seed, out and the rest of `Options`.
+
+    The default is 20 replications of each point, in engine "agents".
+    Returns an experiment, whose `table` has each outcome's mean at each point. Raises InputError for bad input.
+
+    >>> found = em.sweep("three-cities", {"disease.transmission": [0.1, 0.2, 0.3]}, engine="meanfield")
+    >>> len(found.table.query("outcome == 'deaths'"))
+    3
     """
 
     def designer(_: int, recorded: dict[str, Any]) -> Design:
@@ -60,9 +52,8 @@ def sweep(
         scenarios = (changed(scenario, overrides, point) for point in points)
         return Design(scenarios, dict(zip(grid, cells, strict=True)), {"keys": list(grid), "vary": grid})
 
-    request = Request(engine, replications, seed, rule=rule, disease=disease)
-    venue = Venue(threads, scheduler, out, overwrite, resume, progress)
-    return conduct(Sweep, designer, request, Defaults("agents", 20), venue)
+    request = Request(**options)
+    return conduct(Sweep, designer, request, Defaults("agents", 20))
 
 
 def _read_grid(vary: object) -> dict[str, list[Any]]:

@@ -1,1 +1,1 @@
-"""Test a simulation against the independent equations of `analysis/equations`."""
+"""Test a simulation against the independent equations of `analysis/validation/equations`."""

@@ -9,25 +9,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epimigrate.analysis.equations.arrays import add_up
-from epimigrate.analysis.equations.base import Draw, Fault
-from epimigrate.analysis.equations.edges import Edges, find_edges
-from epimigrate.analysis.equations.system import Course, System
-from epimigrate.analysis.validation.pairing import Pairing
-from epimigrate.analysis.validation.tally import Tally
-from epimigrate.analysis.validation.traits import Census
+from epimigrate.analysis.validation.equations.base import Draw, Edges, Fault, add_up, find_edges
+from epimigrate.analysis.validation.equations.system import Course, System
+from epimigrate.analysis.validation.pairing import Census, Pairing
+from epimigrate.analysis.validation.residuals import ResidualSums
+from epimigrate.core.graph import Graph
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.base import Engine
 from epimigrate.engines.trait_agents import TraitAgents
-from epimigrate.graph import Graph
-from epimigrate.scenarios.arrays import Array, Floats
-from epimigrate.simulation import Simulation
+from epimigrate.scenarios.array_types import Array, Floats
+from epimigrate.tick.simulation import Simulation
 
 
 class Audit:
     """Follows one batch. After a certain fault it only lets the simulation run on."""
 
-    def __init__(self, system: System, pairing: Pairing, tally: Tally, simulation: Simulation) -> None:
+    def __init__(self, system: System, pairing: Pairing, tally: ResidualSums, simulation: Simulation) -> None:
         self.fault: str | None = None
         self._scenario, self._tolerance, self._pairing, self._tally = system.scenario, system.tolerance, pairing, tally
         self._simulation, self._engine = simulation, simulation.engine

@@ -6,19 +6,17 @@ Each tick starts both from the engine's counts, so that an unstable path cannot 
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.equations.arrays import add_up, ratio
-from epimigrate.analysis.equations.base import Fault
-from epimigrate.analysis.equations.edges import departures
-from epimigrate.analysis.equations.system import Course, System
+from epimigrate.analysis.validation.equations.base import Fault, add_up, departures, ratio
+from epimigrate.analysis.validation.equations.system import Course, System
 from epimigrate.analysis.validation.pairing import Pairing
-from epimigrate.scenarios.arrays import Floats
-from epimigrate.simulation import Simulation, Step
+from epimigrate.scenarios.array_types import Floats
+from epimigrate.tick.simulation import Simulation, Step
 
 _FLOOR = 1e-6  # of everyone: below this size, a gap is measured against it
 _SAME_ARROW = {"doses": "vaccination", "imported cases": "infection"}  # the engines record these together
 
 
-class Comparison:
+class ExactGaps:
     def __init__(self, system: System, pairing: Pairing, simulation: Simulation) -> None:
         self.fault: str | None = None
         self._pairing, self._simulation = pairing, simulation

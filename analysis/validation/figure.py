@@ -5,21 +5,20 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.validation.convergence import Convergence
-from epimigrate.analysis.validation.outcome import Validation
-from epimigrate.analysis.validation.paths import ill_states
-from epimigrate.analysis.validation.wording import headline
+from epimigrate.analysis.validation.paths import Convergence, ill_states
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, draw_band, new_figure, plain_text
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.arrays.scenario import Scenario
 
 _CITIES = 6
 
 
-def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Figure:
-    scenario = result.against or result.scenario
+def draw_validation(
+    headline: str, scenario: Scenario, paths: Floats, mean_field: Floats, convergence: Convergence | None
+) -> Figure:
     key = "Colour: the mean of the runs, in a band that holds 95% of them" if len(paths) > 1 else "Colour: the run"
-    title = f"{headline(result)}\n{key}. Dashes: the equations."
-    figure, (whole, by_city, *rest) = new_figure(title, 1, 3 if result.convergence else 2)
+    title = f"{headline}\n{key}. Dashes: the equations."
+    figure, (whole, by_city, *rest) = new_figure(title, 1, 3 if convergence else 2)
     true_states = [state.removeprefix("untested_") for state in scenario.states]
     names = list(dict.fromkeys(true_states))
     adding = np.equal.outer(true_states, names).astype(float)
@@ -33,8 +32,8 @@ def draw_validation(result: Validation, paths: Floats, mean_field: Floats) -> Fi
     which = f", worst {len(shown)} of {len(scenario.cities):,}" if len(shown) < len(scenario.cities) else ""
     kinds = "Exposed and infected" if "exposed" in scenario.states else "Infected"
     by_city.set(title=f"{kinds} by city{which}", xlabel="tick", ylabel="people")
-    if result.convergence:
-        _draw_convergence(rest[0], result.convergence)
+    if convergence:
+        _draw_convergence(rest[0], convergence)
     return figure
 
 

@@ -1,14 +1,17 @@
-"""What `validate` gives back."""
+"""What `validate` gives back, and its verdict in words."""
 
+import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from epimigrate.analysis.validation.convergence import Convergence
-from epimigrate.scenarios.arrays import Floats
-from epimigrate.scenarios.scenario import Scenario
+from epimigrate.analysis.validation.paths import Convergence
+from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import expected_start
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,8 +39,6 @@ class Validation:
     _mean_field: Floats = field(kw_only=True)  # [tick, state, city]
 
     def summary(self) -> str:
-        from epimigrate.analysis.validation.wording import describe
-
         return describe(self, self._test_count)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
@@ -45,7 +46,9 @@ class Validation:
         from epimigrate.analysis.validation.figure import draw_validation
         from epimigrate.results.figure import save_figure
 
-        figure = draw_validation(self, self._paths, self._mean_field)
+        figure = draw_validation(
+            headline(self), self.against or self.scenario, self._paths, self._mean_field, self.convergence
+        )
         if path is not None:
             save_figure(figure, path, "validate", overwrite=overwrite)
         return figure
@@ -55,3 +58,107 @@ class Validation:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+_SHOWN_TESTS = 3
+
+
+def headline(result: Validation) -> str:
+    equations = f"the equations of '{result.against.name}'" if result.against else "its equations"
+    verdict = "PASS: '{}' agrees with {}" if result.passed else "FAIL: '{}' departs from {}"
+    return verdict.format(result.scenario.name, equations)
+
+
+def describe(result: Validation, test_count: int) -> str:
+    scenario = result.scenario
+    run = f"Engine {result.engine}, {scenario.population:,} people, {_some(scenario.ticks, 'tick')}"
+    if result.engine == "meanfield":
+        lines = [f"{run}. Every tick is compared exactly.", *_exact_lines(result)]
+    else:
+        run += f", {_some(result.replications, 'replication')}, seed {result.seed}."
+        lines = [run, *_test_lines(result, test_count)]
+    blocks = [[f"{headline(result)}.", *lines], list(_notes(result))]
+    if result.convergence:
+        blocks.append(list(_convergence_lines(result.convergence)))
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _exact_lines(result: Validation) -> Iterator[str]:
+    if result.fault:
+        yield result.fault
+    for worst in result.residuals.head(1).itertuples():
+        if result.passed:
+            yield f"The widest relative gap is {worst.gap:.1e}."
+        else:
+            yield (
+                f"Furthest off: tick {worst.tick}, city '{worst.city}', {worst.transition}: "
+                f"{worst.observed:,.9g} against {worst.expected:,.9g} (a relative gap of {worst.gap:.1e})."
+            )
+
+
+def _test_lines(result: Validation, test_count: int) -> Iterator[str]:
+    if result.fault:
+        yield f"{result.fault} Luck cannot explain this."
+        return
+    yield (
+        f"{test_count:,} tests of one-step residuals give {_p(result.p_value)} together. "
+        f"A correct model fails at most {100 * result.level:g}% of the time."
+    )
+    if not test_count:
+        yield "Nothing was left to chance in these runs, so only their bookkeeping was checked."
+    if result.passed:
+        return
+    for worst in result.residuals.head(1).itertuples():
+        yield (
+            f"Furthest off: tick {worst.tick}, city '{worst.city}', {worst.transition}: {worst.observed:,.0f} "
+            f"over all replications, against {worst.expected:,.6g} expected (z = {worst.z:+.1f})."
+        )
+    yield "Strongest evidence:"
+    for test in result.tests.head(_SHOWN_TESTS).to_dict("records"):
+        subject = ", ".join(filter(None, [test["test"], test["where"]]))
+        yield f"  by {test['family']}: {subject} (z = {test['z']:+.1f}, {_p(test['p_value'])})"
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _p(value: float) -> str:
+    return "p < 1e-300" if value < 1e-300 else f"p = {value:.2g}"
+
+
+def _notes(result: Validation) -> Iterator[str]:
+    scenario, against = result.scenario, result.against or result.scenario
+    yield from (f"Note: {note}" for note in scenario.notes)
+    if result.early_extinctions:
+        yield (
+            f"Early extinction: the infection died out early in {result.early_extinctions:,} of "
+            f"{result.replications:,} replications. That is no fault, but it takes their mean off the mean-field path."
+        )
+    if against.spec.traits.names:
+        yield (
+            "The tests use each agent's own traits. The mean-field path gives everyone the mean health traits, so "
+            "runs may leave it. To test whether the traits matter, validate against a scenario without them."
+        )
+    if _starting_counts(against) != _starting_counts(scenario):
+        yield f"'{against.name}' starts from other counts. Its equations were applied to those of the simulation."
+    if len(against.strata) < len(scenario.strata):
+        yield f"People whom '{against.name}' does not tell apart were counted together."
+    if against.spec.migration.rule == "planner":
+        yield "The planner's rates were checked for feasibility, first-order conditions and a gain on laissez-faire."
+
+
+def _starting_counts(scenario: Scenario) -> dict[str, list[float]]:
+    return dict(zip(scenario.cities, expected_start(scenario).sum(axis=1).T.round(3).tolist(), strict=True))
+
+
+def _convergence_lines(study: Convergence) -> Iterator[str]:
+    yield f"Convergence to the mean-field path, with engine {study.engine}:"
+    yield f"{'people':>22}  distance"
+    for size in study.table.itertuples():
+        yield f"{size.population:>22,}  {size.distance:.2e}"
+    if math.isnan(study.slope):
+        yield "There is no slope, as at some size there is no distance to measure."
+        return
+    error = "" if math.isnan(study.standard_error) else f" (standard error {study.standard_error:.3f})"
+    yield f"The slope is {study.slope:.3f}{error}. Theory gives -0.5 for large populations."

@@ -7,23 +7,22 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.equations.system import System
 from epimigrate.analysis.validation.audit import Audit
-from epimigrate.analysis.validation.convergence import choose_factors, study
-from epimigrate.analysis.validation.exact import Comparison
+from epimigrate.analysis.validation.equations.system import System
+from epimigrate.analysis.validation.exact import ExactGaps
 from epimigrate.analysis.validation.outcome import Validation
 from epimigrate.analysis.validation.pairing import Pairing, align
-from epimigrate.analysis.validation.paths import Paths, mean_field, simulations
-from epimigrate.analysis.validation.tally import Tally
+from epimigrate.analysis.validation.paths import Paths, choose_factors, mean_field, simulations, study
+from epimigrate.analysis.validation.residuals import ResidualSums
 from epimigrate.analysis.validation.verdict import TEST_COLUMNS, Verdict, judge
 from epimigrate.diseases.base import Disease
 from epimigrate.errors import InputError
-from epimigrate.job import Job, new_job, whole_option
-from epimigrate.progress import progress_bar
+from epimigrate.execution.dispatch import progress_bar
 from epimigrate.rules.base import Rule
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, load
+from epimigrate.tick.job import Job, new_job, whole_option
 
 
 def validate(
@@ -49,6 +48,11 @@ def validate(
         scenario's size, or at these multiples. It uses engine "counts" unless one is named or agents have traits.
     rule, disease: your own classes, to be tested against the equations that the scenario names.
     progress: show a bar, on a terminal only.
+
+    Returns a verdict that is true if the simulation passed, with its grounds. Raises InputError for bad input.
+
+    >>> bool(em.validate("three-cities", engine="counts", seed=1))
+    True
     """
     job = new_job(load(scenario), engine, seed, rule=rule, disease=disease)
     replications = whole_option("replications", replications, 1, MOST_REPLICATIONS)
@@ -93,11 +97,11 @@ class _Trial:
 
     def run(self, replications: int, on_tick: Callable[[int], None]) -> tuple[Verdict, Floats]:
         """Give the verdict, and the mean-field path from where the replications began."""
-        system, pairing, tally = self._system, self._pairing, Tally(self._pairing.reference)
+        system, pairing, tally = self._system, self._pairing, ResidualSums(self._pairing.reference)
         start = np.zeros(pairing.reference.shape)
         for simulation in simulations(self._job, range(replications)):
             exactly = self._job.engine == "meanfield"
-            check = Comparison(system, pairing, simulation) if exactly else Audit(system, pairing, tally, simulation)
+            check = ExactGaps(system, pairing, simulation) if exactly else Audit(system, pairing, tally, simulation)
             counts = pairing.counts(simulation.engine.counts)
             start += counts.sum(axis=0) / replications
             by_tick = [counts.sum(axis=2)]

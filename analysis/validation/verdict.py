@@ -1,4 +1,13 @@
-"""Turn the tally into tests, and the tests into one p-value."""
+"""Weigh sums of residuals as tests, and turn the tests into one p-value, whose error rate holds at any population.
+
+Let S add up residuals, each agent's within ±b of zero, and V their variances given the state before each draw.
+By Bennett's bound, for every λ and however the states came about,
+
+    E = exp(λ S / b − (exp|λ| − 1 − |λ|) V / b²)
+
+has mean at most 1 if the equations hold. So has any average of such values, over λ or over tests, with weights
+fixed beforehand. By Markov's inequality it reaches 1 / level with probability at most `level`.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -6,10 +15,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.equations.arrays import ratio
-from epimigrate.analysis.validation.evidence import log_evidence, p_value
-from epimigrate.analysis.validation.tally import EXPECTED, OBSERVED, SIZE, VARIANCE, Tally
-from epimigrate.scenarios.arrays import Floats
+from epimigrate.analysis.validation.equations.base import ratio
+from epimigrate.analysis.validation.residuals import EXPECTED, OBSERVED, SIZE, VARIANCE, ResidualSums
+from epimigrate.scenarios.array_types import Floats
+
+_POWERS = np.arange(-24, 6)
+_TILTS = 2.0**_POWERS  # λ is about the relative error that its term is best at finding
+_PRIOR = 1.0 / (1.0 + ((_POWERS + 4) / 4) ** 2)  # most of the weight is on errors of 0.4% to 100%
+_LOG_WEIGHTS = np.log(_PRIOR / (2.0 * _PRIOR.sum()))
+_CHUNK = 4096
+
+
+def log_evidence(residual: Floats, variance: Floats) -> Floats:
+    """Give ln E, averaged over λ of both signs, for b = 1."""
+    sizes, variances = np.abs(residual).reshape(-1, 1), np.reshape(variance, (-1, 1))
+    evidence = np.empty(len(sizes))
+    for start in range(0, len(sizes), _CHUNK):
+        some = slice(start, start + _CHUNK)
+        tilted = _TILTS * sizes[some]
+        terms = _LOG_WEIGHTS + tilted - (np.expm1(_TILTS) - _TILTS) * variances[some]
+        top = terms.max(axis=1, keepdims=True)
+        both_signs = np.exp(terms - top) * (1.0 + np.exp(-2.0 * tilted))
+        evidence[some] = top[:, 0] + np.log(both_signs.sum(axis=1))
+    return evidence.reshape(np.shape(residual))
+
+
+def p_value(evidence: float) -> float:
+    return float(np.exp(-max(evidence, 0.0)))
+
 
 TEST_COLUMNS = ["family", "test", "where", "observed", "expected", "z", "p_value"]
 RESIDUAL_COLUMNS = ["tick", "city", "transition", "observed", "expected", "z"]
@@ -29,7 +62,7 @@ class Verdict(NamedTuple):
     test_count: int
 
 
-def judge(tally: Tally, tolerance: float) -> Verdict:
+def judge(tally: ResidualSums, tolerance: float) -> Verdict:
     rows, totals, count = [], [], 0
     for family in _families(tally):
         size = sum(sums[OBSERVED].size for sums in family.sums.values())
@@ -49,7 +82,7 @@ def judge(tally: Tally, tolerance: float) -> Verdict:
     )
 
 
-def _families(tally: Tally) -> list[Family]:
+def _families(tally: ResidualSums) -> list[Family]:
     scenario = tally.scenario
     cities, routes, places = scenario.cities, scenario.routes, tally.by_tick | tally.arrivals
 
@@ -89,7 +122,7 @@ def _z(sums: Floats) -> Floats:
     return np.where(impossible, np.copysign(np.inf, residual), ratio(residual, np.sqrt(sums[VARIANCE])))
 
 
-def _residuals(tally: Tally, tolerance: float) -> pd.DataFrame:
+def _residuals(tally: ResidualSums, tolerance: float) -> pd.DataFrame:
     """List each tick, city and transition, the furthest off first. A z alone would favour tiny expectations."""
     places = tally.by_tick | tally.arrivals
     if not places:

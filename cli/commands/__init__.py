@@ -1,4 +1,4 @@
-"""Each module here is the command of that name, and defines `command`.
+"""The commands. A function `NAME_command` in any module here is the command NAME.
 
-A module imports the simulator only inside its function, so that `--help` stays quick.
+It imports the simulator only inside itself, so that `--help` stays quick.
 """

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from epimigrate.scenarios.errors import InputError, suggest
-from epimigrate.scenarios.keys.disease import DiseaseKeys
+from epimigrate.scenarios.keys.diseases import DiseaseKeys
 from epimigrate.scenarios.limits import MOST_CITIES
 from epimigrate.scenarios.section import Name, NonNegative, Number, People, Positive, Section, validated
 

@@ -1,16 +1,29 @@
-"""The keys of `[[groups]]`, and each group's share of each city."""
+"""The keys of `[preferences]` and `[[groups]]`, and each group's share of each city."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.pairs import Surroundings
-from epimigrate.scenarios.keys.preferences import Preferences
-from epimigrate.scenarios.section import Name, NonNegative, Positive, Probability, validated
+from epimigrate.scenarios.section import Name, NonNegative, Number, Positive, Probability, Section, validated
+
+StateUtility = Annotated[Number, Field(le=1)]  # being well is worth 1
+
+
+class Preferences(Section):
+    """Every key may also be set by a group."""
+
+    endowment: NonNegative | None = None
+    health_weight: NonNegative | None = None
+    infected_utility: StateUtility | None = None
+    death_utility: StateUtility | None = None
+    sickness_cost: NonNegative | None = None
+    risk_aversion: Annotated[NonNegative, Field(le=10)] | None = None  # 0 is linear utility, and 1 logarithmic
+
 
 _SUM_TOLERANCE = 1e-6
 

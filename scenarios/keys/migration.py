@@ -3,15 +3,33 @@
 The table holds every rule's keys at once, so that `--set migration.rule=…` can switch between them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from epimigrate.scenarios.errors import suggest
-from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
-from epimigrate.scenarios.keys.state_rates import StateRates
+from epimigrate.scenarios.errors import InputError, suggest
+from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairTable, PairValue, pair_reader
 from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section, Whole
+
+
+def _read(given: Any, info: ValidationInfo) -> dict[str, PairValue] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError("migration.state_rates: must be a table by state, as in { infected = 0.001 }.")
+    readers: dict[str, Any] = {state: pair_reader(f"migration.state_rates.{state}", of_people=True) for state in given}
+    return {state: reader.func(given[state], info) for state, reader in readers.items()} or None
+
+
+def _write(rates: dict[str, PairValue] | None) -> dict[str, Any] | None:
+    if rates is None:
+        return None
+    return {state: value.written_out() if isinstance(value, PairTable) else value for state, value in rates.items()}
+
+
+StateRates = Annotated[dict[str, PairValue] | None, PlainValidator(_read), PlainSerializer(_write)]
 
 
 @dataclass(frozen=True)

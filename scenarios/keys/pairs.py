@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, StrictBool, ValidationInfo
 
-from epimigrate.scenarios.arrays import make_read_only
+from epimigrate.scenarios.array_types import make_read_only
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City
 from epimigrate.scenarios.limits import SMALLEST

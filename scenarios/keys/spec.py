@@ -8,15 +8,11 @@ from pydantic import Field, SerializeAsAny
 
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City, read_cities
-from epimigrate.scenarios.keys.disease import DiseaseKeys
-from epimigrate.scenarios.keys.groups import Group
+from epimigrate.scenarios.keys.diseases import DiseaseKeys, SeirKeys, SirdKeys, SisKeys
+from epimigrate.scenarios.keys.groups import Group, Preferences
 from epimigrate.scenarios.keys.interventions import Intervention
 from epimigrate.scenarios.keys.migration import Migration
 from epimigrate.scenarios.keys.pairs import Surroundings
-from epimigrate.scenarios.keys.preferences import Preferences
-from epimigrate.scenarios.keys.seir import SeirKeys
-from epimigrate.scenarios.keys.sird import SirdKeys
-from epimigrate.scenarios.keys.sis import SisKeys
 from epimigrate.scenarios.keys.trade import Trade
 from epimigrate.scenarios.keys.traits import Traits
 from epimigrate.scenarios.limits import MOST_TICKS

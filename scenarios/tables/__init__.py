@@ -3,9 +3,9 @@
 file → `Grid` of text cells → `Header` → `Body` of data rows → `Table` or `Pairs`
 """
 
-from .decoding import read_text
-from .pairs import Pairs, read_pairs
-from .source import TableSource
-from .table import Table, read_table
+from epimigrate.scenarios.tables.formats.decoding import read_text
+from epimigrate.scenarios.tables.pairs import Pairs, read_pairs
+from epimigrate.scenarios.tables.source import TableSource
+from epimigrate.scenarios.tables.table import Table, read_table
 
 __all__ = ["Pairs", "Table", "TableSource", "read_pairs", "read_table", "read_text"]

@@ -3,12 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from .cells import tidy
-from .grid import Grid
-from .header import Header
-from .limits import MOST_NAME_LENGTH
-from .numerals import Numerals
-from .report import shown
+from epimigrate.scenarios.tables.grid import Grid, tidy
+from epimigrate.scenarios.tables.header import Header
+from epimigrate.scenarios.tables.numerals import Numerals
+from epimigrate.scenarios.tables.report import MOST_NAME_LENGTH, shown
 
 _DIGIT = re.compile(r"\d")
 _MOST_LINES_IN_A_CURE = 200

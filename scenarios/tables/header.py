@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain, pairwise, zip_longest
 
-from ..errors import InputError, listing, suggest
-from .cells import fold, tidy
-from .grid import Grid, Row, filled, is_blank
-from .numerals import is_number
-from .report import shown, toml_value
-from .source import TableSource
+from epimigrate.scenarios.errors import InputError, listing, suggest
+from epimigrate.scenarios.tables.grid import Grid, Row, filled, fold, is_blank, tidy
+from epimigrate.scenarios.tables.numerals import is_number
+from epimigrate.scenarios.tables.report import shown, toml_value
+from epimigrate.scenarios.tables.source import TableSource
 
 _DEEPEST_HEADER = 3
 _ALWAYS_SEARCHED = 200  # lines in which every cell is looked at, and not only the first 50

@@ -1,5 +1,6 @@
 """Read a matrix with a city at the head of each row and column."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
@@ -7,17 +8,77 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from .body import data_rows
-from .cells import tidy
-from .cities import LEFT_OUT, Cities
-from .columns import names_in, refuse_blanks
-from .grid import Grid, filled
-from .header import Header, stated_header
-from .numerals import Numerals, is_number
-from .orientation import origins_are_rows
-from .report import shown
-from .routes import Routes
-from .source import TableSource
+from epimigrate.scenarios.tables.body import data_rows
+from epimigrate.scenarios.tables.columns import names_in, refuse_blanks
+from epimigrate.scenarios.tables.grid import Grid, filled, tidy
+from epimigrate.scenarios.tables.header import Header, stated_header
+from epimigrate.scenarios.tables.numerals import Numerals, is_number
+from epimigrate.scenarios.tables.pair_list import LEFT_OUT, Cities, ListedPairs
+from epimigrate.scenarios.tables.report import shown
+from epimigrate.scenarios.tables.source import TableSource
+
+_FROM = r"(?:from|orig\w*|source|von|herkunft\w*|quelle|previous|o)"
+_TO = r"(?:to|into|dest\w*|target|nach|ziel\w*|current|d)"
+_ROWS = r"(?:rows?|zeilen?|↓)"
+_COLUMNS = r"(?:col(?:umn)?s?|spalten?|→)"
+_LINK = r"(?:\W|\b(?:are|is|in|as|the|by|show|give|sind)\b){0,12}"
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<!\w)(?:{pattern})(?!\w)", re.IGNORECASE)
+
+
+_ORIGIN, _DESTINATION = _words(_FROM), _words(_TO)
+# The alternatives are tried from the left, so "rows: from, columns: to" pairs each word with its own axis.
+_STATEMENT = _words(
+    rf"(?P<reversed>{_ROWS}{_LINK}{_TO}|{_COLUMNS}{_LINK}{_FROM}|{_TO}{_LINK}{_ROWS}|{_FROM}{_LINK}{_COLUMNS})"
+    rf"|{_ROWS}{_LINK}{_FROM}|{_COLUMNS}{_LINK}{_TO}|{_FROM}{_LINK}{_ROWS}|{_TO}{_LINK}{_COLUMNS}"
+)
+
+
+def origins_are_rows(header: Header, labels: int, rows: Sequence[int], source: TableSource, *, square: bool) -> bool:
+    if source.origins:
+        return source.origins == "rows"
+    corner = _spaced(header.cells[labels])
+    if hint := _hint_of_reversal(header, labels, rows, corner):
+        doubt = f"{shown(hint)} suggests that the rows are destinations"
+    elif not square and not _ORIGIN.search(corner):
+        doubt = "the rows and the columns name different cities, and nothing says which are the origins"
+    else:
+        return True
+    raise header.error(f'{doubt}. Set origins = "rows" or origins = "columns".')
+
+
+def _spaced(cell: str) -> str:
+    return cell[:1000].replace("_", " ")
+
+
+def _hint_of_reversal(header: Header, labels: int, rows: Sequence[int], corner: str) -> str | None:
+    grid = header.grid
+    if _corner_is_reversed(corner):
+        return corner
+    if _ORIGIN.search(_spaced(grid.columns_title)):
+        return grid.columns_title
+    for row in [*grid.rows[: header.index], *grid.rows[header.index + 1 : rows[0]]]:
+        for column, cell in enumerate(row):
+            # A short label beside the header names the axis that it stands over.
+            own, opposite = (_ORIGIN, _DESTINATION) if column > labels else (_DESTINATION, _ORIGIN)
+            if own.match(_spaced(cell).strip()) and not opposite.search(_spaced(cell)):
+                return cell
+    captions = (" ".join(row) for row in [*grid.rows[: header.index], *grid.rows[rows[-1] + 1 :]])
+    return next((caption for caption in captions if _states_reversal(_spaced(caption))), None)
+
+
+def _states_reversal(text: str) -> bool:
+    statement = _STATEMENT.search(text)
+    return statement is not None and statement["reversed"] is not None
+
+
+def _corner_is_reversed(corner: str) -> bool:
+    if _STATEMENT.search(corner) and not re.fullmatch(r"\w+ ?→ ?\w+", corner.strip()):
+        return _states_reversal(corner)
+    origin, destination = _ORIGIN.search(corner), _DESTINATION.search(corner)
+    return destination is not None and (origin is None or destination.start() < origin.start())
 
 
 def find_matrix_header(grid: Grid, source: TableSource, cities: Cities) -> Header | None:
@@ -49,7 +110,7 @@ def add_corner(header: Header, cities: Cities) -> Header:
     return Header(replace(grid, rows=rows), index)
 
 
-def read_matrix(header: Header, source: TableSource, cities: Cities) -> Routes:
+def read_matrix(header: Header, source: TableSource, cities: Cities) -> ListedPairs:
     grid = header.grid
     labels = _label_column(header, cities)
     filters = {column for name in source.where for column in header.matches(name)}
@@ -69,7 +130,7 @@ def read_matrix(header: Header, source: TableSource, cities: Cities) -> Routes:
     square = set(down.tolist()) - {LEFT_OUT} == set(across.tolist()) - {LEFT_OUT}
     by_rows = origins_are_rows(header, labels, rows, source, square=square)
     routes = _routes(header, rows, columns, down, across)
-    return routes if by_rows else Routes(routes.destination, routes.origin, routes.values)
+    return routes if by_rows else ListedPairs(routes.destination, routes.origin, routes.values)
 
 
 def _label_column(header: Header, cities: Cities) -> int:
@@ -107,7 +168,7 @@ def _routes(
     columns: Sequence[int],
     down: NDArray[np.int64],
     across: NDArray[np.int64],
-) -> Routes:
+) -> ListedPairs:
     grid = header.grid
     cells = [row[column] if column < len(row) else "" for row in map(grid.rows.__getitem__, rows) for column in columns]
     present = np.fromiter(map(bool, map(str.strip, cells)), bool, len(cells)).reshape(len(rows), len(columns))
@@ -120,4 +181,4 @@ def _routes(
     def place(index: int) -> tuple[int, str]:
         return grid.lines[rows[row_of[index]]], header.describe(columns[column_of[index]])
 
-    return Routes(down[row_of], across[column_of], Numerals(list(compress(cells, kept.flat)), place))
+    return ListedPairs(down[row_of], across[column_of], Numerals(list(compress(cells, kept.flat)), place))

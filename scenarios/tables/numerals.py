@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .cells import StoredNumber
-from .grid import Grid
-from .report import on_lines, shown
+from epimigrate.scenarios.tables.grid import Grid, StoredNumber
+from epimigrate.scenarios.tables.report import on_lines, shown
 
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans("−’\xa0\u202f\u2009０１２３４５６７８９．", "-'   0123456789.", "\u200b")

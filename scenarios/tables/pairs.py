@@ -7,16 +7,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import listing
-from .cities import Cities
-from .grid import Grid, Row, filled
-from .header import expected_headers, find_header
-from .matrix import add_corner, find_matrix_header, has_corner, read_matrix
-from .numerals import is_number, read_numbers
-from .opening import open_grid
-from .report import Report, shown
-from .routes import ENDS, LIST_COLUMNS, Routes, read_list
-from .source import TableSource
+from epimigrate.scenarios.errors import listing
+from epimigrate.scenarios.tables.formats.opening import open_grid
+from epimigrate.scenarios.tables.grid import Grid, Row, filled
+from epimigrate.scenarios.tables.header import expected_headers, find_header
+from epimigrate.scenarios.tables.matrix import add_corner, find_matrix_header, has_corner, read_matrix
+from epimigrate.scenarios.tables.numerals import is_number, read_numbers
+from epimigrate.scenarios.tables.pair_list import ENDS, LIST_COLUMNS, Cities, ListedPairs, read_list
+from epimigrate.scenarios.tables.report import Report, shown
+from epimigrate.scenarios.tables.source import TableSource
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def read_pairs(source: TableSource, cities: Sequence[str], *, base: Path, key: s
     return Pairs(routes.origin, routes.destination, value, grid.report.notes)
 
 
-def _read_routes(grid: Grid, source: TableSource, cities: Cities) -> Routes:
+def _read_routes(grid: Grid, source: TableSource, cities: Cities) -> ListedPairs:
     header = find_header(grid, source, LIST_COLUMNS)
     if source.columns or all(map(header.matches, ENDS)):
         if source.origins:
@@ -64,14 +63,14 @@ def _is_list_row(cells: Row) -> bool:
     return len(cells) == len(LIST_COLUMNS) and is_number(cells[0])
 
 
-def _refuse_negative(routes: Routes, value: NDArray[np.float64], report: Report) -> None:
+def _refuse_negative(routes: ListedPairs, value: NDArray[np.float64], report: Report) -> None:
     if (value < 0).any():
         index = int(np.argmax(value < 0))
         line, name = routes.values.place(index)
         raise report.error(f"{shown(routes.values.cells[index])} in {name} is negative. Give 0 or more.", line)
 
 
-def _refuse_duplicates(routes: Routes, cities: Sequence[str], report: Report) -> None:
+def _refuse_duplicates(routes: ListedPairs, cities: Sequence[str], report: Report) -> None:
     codes = routes.origin * len(cities) + routes.destination
     order = np.argsort(codes, kind="stable")
     repeats = order[1:][np.diff(codes[order]) == 0]

@@ -1,12 +1,20 @@
-"""Errors and notes about one file."""
+"""How large a table may be, and the errors and notes about one."""
 
 import json
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError, listing
-from .limits import MOST_CELLS, MOST_UNPACKED_BYTES
+from epimigrate.scenarios.errors import InputError, listing
+
+MOST_BYTES = 200_000_000
+MOST_UNPACKED_BYTES = 500_000_000
+MOST_CELLS = 10_000_000  # room for a matrix of 3,000 cities
+MOST_NAME_LENGTH = 500
+MOST_LINES_ABOVE_HEADER = 10_000
+MOST_WORKBOOK_MEMORY = 3_000_000_000
+MOST_WORKBOOK_SECONDS = 120
+
 
 _MOST_SHOWN = 70
 _SHRINK = "Save only the rows and columns that the scenario needs."

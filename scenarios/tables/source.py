@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from ..section import Section
+from epimigrate.scenarios.section import Section
 
 
 def _file(value: Any) -> Any:

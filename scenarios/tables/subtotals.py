@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from epimigrate.scenarios.array_types import Flags, Floats, Integers
 
 SURE = 2e-4  # chances of an accident: below this a finding is refused
 DOUBTFUL = 4e-3  # and below this it gets a note
@@ -31,7 +31,7 @@ _MOST_COLUMNS = 12  # of each kind, to try
 _CODE = re.compile(r"[A-Z0-9._-]{1,20}")
 
 
-class Finding(NamedTuple):
+class Sums(NamedTuple):
     chance: float  # of an accident
     rows: Sequence[int]
 
@@ -49,13 +49,13 @@ class _Block(NamedTuple):
     miss: float  # as a share of the sum
 
 
-def find_subtotals(people: Floats, columns: Sequence[Sequence[str]]) -> Finding:
+def find_subtotals(people: Floats, columns: Sequence[Sequence[str]]) -> Sums:
     """Give the positions of the sums. `columns` are the table's other cells, with the names first."""
     values = _in_whole_units(people)
     labels = [_numbered(cells) for cells in columns]
     groupings = list(_groupings(columns, labels))
     levels = [label for label in labels if 0 < label.max() < _MOST_LEVELS][:_MOST_COLUMNS]
-    left, found = values > 0, Finding(1.0, [])
+    left, found = values > 0, Sums(1.0, [])
     for _ in range(_MOST_LEVELS):
         bar = _ONCE_SURE if found.chance <= SURE else DOUBTFUL
         if np.count_nonzero(left) < 3:
@@ -70,7 +70,7 @@ def find_subtotals(people: Floats, columns: Sequence[Sequence[str]]) -> Finding:
         if best.chance > bar:
             break
         left[best.rows] = False
-        found = Finding(min(found.chance, best.chance), sorted([*found.rows, *best.rows]))
+        found = Sums(min(found.chance, best.chance), sorted([*found.rows, *best.rows]))
     return found
 
 
@@ -111,23 +111,23 @@ def _groupings(columns: Sequence[Sequence[str]], labels: Sequence[Integers]) -> 
                 yield _Grouping(every_row, _numbered([cell[:length] for cell in spelling]))
 
 
-def _equal_levels(values: Integers, left: Flags, level: Integers, tried: int) -> Finding:
+def _equal_levels(values: Integers, left: Flags, level: Integers, tried: int) -> Sums:
     sums, sizes = np.bincount(level, values * left), np.bincount(level, left)
-    best = Finding(1.0, [])
+    best = Sums(1.0, [])
     for coarse, fine in permutations(np.flatnonzero(sizes), 2):
         if sizes[coarse] < sizes[fine] and (miss := abs(sums[coarse] - sums[fine])) <= NEAR * sums[coarse]:
             window = 2 * miss + np.gcd.reduce(values[left & np.isin(level, [coarse, fine])])
             # Similar towns in two sets of similar size have sums that differ by little.
             spread = sums[coarse] * min(sizes[fine] / sizes[coarse] - 1, 1.0)
             if (chance := window / spread * tried * len(sums) ** 2) < best.chance:
-                best = Finding(chance, np.flatnonzero(left & (level == coarse)).tolist())
+                best = Sums(chance, np.flatnonzero(left & (level == coarse)).tolist())
     return best
 
 
-def _sums_in_groups(values: Integers, left: Flags, grouping: _Grouping, tried: int) -> Finding:
+def _sums_in_groups(values: Integers, left: Flags, grouping: _Grouping, tried: int) -> Sums:
     rows, groups = (column[left[grouping.rows]] for column in grouping)
     if not len(rows):
-        return Finding(1.0, [])
+        return Sums(1.0, [])
     order = np.lexsort((-values[rows], groups))
     rows, starts = rows[order], np.flatnonzero(np.diff(groups[order], prepend=-1))
     heads, sizes = rows[starts], np.diff(starts, append=len(rows))
@@ -136,7 +136,7 @@ def _sums_in_groups(values: Integers, left: Flags, grouping: _Grouping, tried: i
     near = np.flatnonzero((sizes > 2) & (misses <= NEAR * values[heads]))
     near = near[np.argsort(chances[near])]
     if not len(near):
-        return Finding(1.0, [])
+        return Sums(1.0, [])
     # The chance that some k of the groups come as near as the kth nearest does.
     count, k = np.count_nonzero(sizes > 2), np.arange(1, len(near) + 1)
     logs = np.cumsum(np.log((count - k + 1) / k)) + k * np.log(chances[near])
@@ -145,10 +145,10 @@ def _sums_in_groups(values: Integers, left: Flags, grouping: _Grouping, tried: i
     if most:
         shares = misses / values[heads]
         taken = np.append(taken, np.flatnonzero((sizes == 2) & (shares <= 2 * shares[taken].max())))
-    return Finding(math.exp(min(logs.min(), 0)) * 2 * tried, heads[taken].tolist())
+    return Sums(math.exp(min(logs.min(), 0)) * 2 * tried, heads[taken].tolist())
 
 
-def _sums_of_runs(all_values: Integers, rows: Integers, bar: float) -> Finding:
+def _sums_of_runs(all_values: Integers, rows: Integers, bar: float) -> Sums:
     """Chain the blocks in which a row is the sum of those that follow it in `rows`."""
     size, blocks = len(rows), _blocks(all_values[rows])
     evidence = [-math.inf] * (size + _MOST_BETWEEN + 1)  # the log of the odds for the best chain from each row
@@ -174,7 +174,7 @@ def _sums_of_runs(all_values: Integers, rows: Integers, bar: float) -> Finding:
             # A region of one town may miss by as much as the others do.
             usual = max(blocks[head].miss for head in chain if blocks[head].end > head + 2)
             taken += rows[[head for head in chain if blocks[head].miss <= 2 * usual]].tolist()
-    return Finding(chance, taken)
+    return Sums(chance, taken)
 
 
 def _blocks(values: Integers) -> dict[int, _Block]:

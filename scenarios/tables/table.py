@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .body import data_rows
-from .columns import names_in, numerals_in, refuse_blanks, refuse_missing
-from .header import Header, expected_headers, find_header, locate_columns
-from .numerals import read_numbers
-from .opening import open_grid
-from .source import TableSource
-from .totals import other_totals, without_totals
+from epimigrate.scenarios.tables.body import data_rows
+from epimigrate.scenarios.tables.columns import names_in, numerals_in, refuse_blanks, refuse_missing
+from epimigrate.scenarios.tables.formats.opening import open_grid
+from epimigrate.scenarios.tables.header import Header, expected_headers, find_header, locate_columns
+from epimigrate.scenarios.tables.numerals import read_numbers
+from epimigrate.scenarios.tables.source import TableSource
+from epimigrate.scenarios.tables.totals import other_totals, without_totals
 
 _HEAD_COUNTS = frozenset({"population", "infected", "exposed", "recovered", "dead", "beds"})
 

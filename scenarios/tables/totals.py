@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import listing
-from .cells import tidy
-from .grid import Grid
-from .header import Header
-from .report import Report, on_lines, shown, toml_value
-from .source import TableSource
-from .subtotals import NEAR, SURE, Finding, find_subtotals
+from epimigrate.scenarios.errors import listing
+from epimigrate.scenarios.tables.grid import Grid, tidy
+from epimigrate.scenarios.tables.header import Header
+from epimigrate.scenarios.tables.report import Report, on_lines, shown, toml_value
+from epimigrate.scenarios.tables.source import TableSource
+from epimigrate.scenarios.tables.subtotals import NEAR, SURE, Sums, find_subtotals
 
 _WORDS = (
     "(?:grand |sub-?)?totals?|total général|total general|totale|totaal|totalt|sum|summe|zwischensumme|suma"
@@ -50,7 +49,7 @@ def other_totals(
     columns = [
         [cell.strip() for cell in grid.column(column, rows)] for column in range(min(len(header.cells), _MOST_COLUMNS))
     ]
-    sums = Finding(1.0, []) if people is None else _sums(people, [names, *columns])
+    sums = Sums(1.0, []) if people is None else _sums(people, [names, *columns])
     found = sorted({*named, *(sums.rows if sums.chance <= SURE else ())})
     if doubtful := sorted(set(sums.rows).difference(found)):
         lines = grid.lines_of([rows[position] for position in doubtful])
@@ -77,34 +76,34 @@ def other_totals(
     )
 
 
-def _sums(people: NDArray[np.float64], columns: Sequence[Sequence[str]]) -> Finding:
+def _sums(people: NDArray[np.float64], columns: Sequence[Sequence[str]]) -> Sums:
     if not 0 <= people.min() <= people.max() < 1e18:
-        return Finding(1.0, [])
+        return Sums(1.0, [])
     parts = find_subtotals(people, columns)
     rest = people.copy()
     rest[list(parts.rows) if parts.chance <= SURE else []] = 0
     whole = _sum_of_all(rest)
     if parts.chance <= SURE:
-        return Finding(0.0, [*parts.rows, *(whole.rows if whole.chance <= SURE else ())])
-    return whole if whole.chance <= SURE else Finding(1.0, [*parts.rows, *whole.rows])
+        return Sums(0.0, [*parts.rows, *(whole.rows if whole.chance <= SURE else ())])
+    return whole if whole.chance <= SURE else Sums(1.0, [*parts.rows, *whole.rows])
 
 
 def _miss(people: NDArray[np.float64]) -> float:
     return float(abs(people.sum() / people.max() - 2))
 
 
-def _sum_of_all(people: NDArray[np.float64]) -> Finding:
+def _sum_of_all(people: NDArray[np.float64]) -> Sums:
     """Find a row such as a country's. It may come from another source than its regions, and so be a little out."""
     others = int(np.count_nonzero(people)) - 1
     if others < 2 or (miss := _miss(people)) > NEAR:
-        return Finding(1.0, [])
+        return Sums(1.0, [])
     # A few round numbers, such as 100, 200 and 300, add up by chance, and so does a series that doubles.
     is_round = len(f"{people.max():.0f}".rstrip("0")) < 3
     if miss <= 1e-6:
         sure = others >= 4 or not is_round
     else:
         sure = others >= 4 and not is_round and miss <= _NEAR_ENOUGH_TO_REFUSE and people.max() / 2 not in people
-    return Finding(0.0 if sure else 1.0, [int(people.argmax())])
+    return Sums(0.0 if sure else 1.0, [int(people.argmax())])
 
 
 def _where(header: Header, source: TableSource, columns: Sequence[Sequence[str]], found: Sequence[int]) -> str | None:

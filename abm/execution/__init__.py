@@ -1,0 +1,1 @@
+"""From a request to its results: batches, threads, Dask and resuming."""

@@ -1,0 +1,154 @@
+"""Run a scenario's replications."""
+
+import contextlib
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO, Unpack
+
+import numpy as np
+
+from epimigrate.errors import InputError
+from epimigrate.execution.dispatch import Work, dispatch, open_workers, progress_bar
+from epimigrate.execution.options import Options, Request, refuse_fewer, saved_run, takes_options
+from epimigrate.execution.plan import check_memory
+from epimigrate.execution.workers import Workers
+from epimigrate.kernels.runtime.jit import Floats
+from epimigrate.results.provenance import continued, describe
+from epimigrate.results.recorder import Recorder
+from epimigrate.results.result import Result, collect, read, table_names
+from epimigrate.results.summary import Summary, summarise
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.loading import Source, load
+from epimigrate.storage.folder import Folder, writing
+from epimigrate.storage.layout import RUN
+from epimigrate.storage.output import user_path
+from epimigrate.storage.parquet import Tables
+from epimigrate.storage.stamps import write_table
+from epimigrate.tick.job import Job
+
+_COLUMN_BYTES = 2**16  # in memory
+
+
+class HeldColumns:
+    """Columns by name, as a DataFrame gives them. A batch that lacks one has zeros there."""
+
+    def __init__(self, files: dict[str, IO[bytes]], rows: int) -> None:
+        self._files, self._rows = files, rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __getitem__(self, name: str) -> Floats:
+        self._files[name].seek(0)
+        values = np.frombuffer(self._files[name].read())
+        return np.pad(values, (0, self._rows - len(values)))
+
+
+@contextlib.contextmanager
+def held_outcomes(batches: Iterable[Tables]) -> Iterator[HeldColumns]:
+    with contextlib.ExitStack() as open_files:
+        files: dict[str, IO[bytes]] = defaultdict(
+            lambda: open_files.enter_context(tempfile.SpooledTemporaryFile(_COLUMN_BYTES))
+        )
+        rows = 0
+        for tables in batches:
+            outcomes = tables["outcomes"]
+            try:
+                for name in outcomes.column_names:
+                    files[name].seek(8 * rows)
+                    files[name].write(np.asarray(outcomes[name], float).tobytes())
+                    files[name].flush()
+            except OSError as error:
+                raise InputError(
+                    f"Cannot write a temporary file: {error.strerror}. Make room, or give --out."
+                ) from None
+            rows += len(outcomes)
+        yield HeldColumns(dict(files), rows)
+
+
+@takes_options
+def run(
+    scenario: Source, *, flows: bool | None = None, histories: int | None = None, **options: Unpack[Options]
+) -> Result:
+    """Simulate a scenario. A replication depends only on the scenario, the engine, the seed and its number.
+
+    scenario: as for `load`. A results folder also supplies its recorded options, for any not given here.
+    flows: also record the people on each route at each tick.
+    histories: also follow this many agents in each replication.
+    options: engine, seed, out and the rest of `Options`.
+
+    The defaults are one replication of engine "agents", or "meanfield" under paper equations.
+    Returns a `Result`. Raises InputError for bad input, and SolverError if an equilibrium is not found.
+
+    >>> result = em.run("three-cities", engine="counts", replications=20, seed=1)
+    >>> len(result.outcomes)
+    20
+    """
+    request = Request(flows=flows, histories=histories, **options)
+    source, record = saved_run(scenario, unfinished_first=request.resume)
+    request, loaded = request.filled_from(record), load(source)
+    with open_workers(request.threads, request.scheduler) as workers:
+        if request.out is None:
+            return _run_in_memory(request, loaded, workers)
+        with writing(user_path(request.out), RUN, resume=request.resume, overwrite=request.overwrite) as folder:
+            _run_into(folder, request.filled_from(folder.recorded), loaded, workers)
+    return read(request.out)
+
+
+def run_for_summary(scenario: Scenario, request: Request) -> Summary:
+    """Run without making the tables that a summary does not need."""
+    job = request.job(scenario)
+    count = request.count(job)
+    with (
+        open_workers(request.threads, request.scheduler) as workers,
+        progress_bar(scenario.name, count) as advance,
+        held_outcomes(
+            dispatch(workers, [Work(job, range(count), _outcomes)], count, advance, checkpointed=False)
+        ) as columns,
+    ):
+        return summarise(describe(job, count), columns)
+
+
+def _outcomes(recorder: Recorder) -> Tables:
+    return {"outcomes": recorder.outcomes_table(recorder.rows())}
+
+
+def _run_in_memory(request: Request, scenario: Scenario, workers: Workers) -> Result:
+    job = request.job(scenario)
+    count = request.count(job)
+    check_memory(job, count)
+    with progress_bar(scenario.name, count, wanted=request.progress) as advance:
+        batches = dispatch(workers, [Work(job, range(count), Recorder.tables)], count, advance, checkpointed=False)
+        return collect(describe(job, count), batches)
+
+
+def _run_into(folder: Folder, request: Request, scenario: Scenario, workers: Workers) -> None:
+    job = request.job(scenario)
+    count = request.count(job)
+    record = continued(folder.recorded, describe(job, count), folder.path)
+    workers.plan(job, count)  # a run that cannot fit is refused before it displaces unfinished work
+    names = table_names(record)
+    folder.open(names)
+    done = _count_done(folder, job, names)
+    refuse_fewer(count, done, folder.path)
+    if folder.finished and count == done:
+        return
+    with progress_bar(scenario.name, count - done, wanted=request.progress) as advance:
+        work = [Work(job, range(done, count), Recorder.tables)]
+        folder.extend(record, dispatch(workers, work, count, advance, checkpointed=True))
+
+    def merge(draft: Path) -> None:
+        for name in names:
+            write_table(draft, record, name, folder.pieces(name), folder.schema(name))
+
+    folder.publish(record, merge)
+
+
+def _count_done(folder: Folder, job: Job, names: list[str]) -> int:
+    rows = {name: folder.rows(name) for name in names}
+    each = (job.scenario.ticks + 1) * job.scenario.strata.groups * len(job.scenario.cities)
+    if rows["outcomes"] < folder.kept or rows["counts"] != each * rows["outcomes"]:
+        raise InputError(f"{folder.path}: its tables do not match its record. Restore them, or repeat the run.")
+    return rows["outcomes"]

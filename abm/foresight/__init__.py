@@ -1,1 +1,0 @@
-"""The trade paper's equilibrium: wages, the steady state and the perfect-foresight path."""

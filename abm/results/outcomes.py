@@ -1,0 +1,31 @@
+"""What a replication comes to: its totals and its peak. Runs, experiments, allocation and the report all ask here."""
+
+from collections.abc import Callable, Container
+
+from epimigrate.scenarios.array_types import Array
+
+# Every outcome of a run or an experiment, in the order shown.
+LABELS = {
+    "cases": "New cases",
+    "deaths": "New deaths",
+    "peak_infected": "Peak infected",
+    "peak_tick": "Tick of the peak",
+    "final_infected": "Infected at the end",
+    "peak_hospital_load": "Peak hospital load",
+    "welfare": "Welfare",
+    "welfare_per_person": "Welfare per person",
+}
+
+
+def outcomes_of(columns: Container[str], path: Callable[[str], Array]) -> dict[str, Array]:
+    """Give each outcome that the columns allow. `path` gives a column as [replication, tick, …], summed as wanted."""
+    infected = path("infected")
+    outcomes = {"cases": path("new_infections").sum(axis=1)}
+    if "dead" in columns:
+        dead = path("dead")
+        outcomes["deaths"] = dead[:, -1] - dead[:, 0]
+    outcomes |= {"peak_infected": infected.max(axis=1), "peak_tick": infected.argmax(axis=1)}
+    outcomes["final_infected"] = infected[:, -1]
+    if "welfare" in columns:
+        outcomes["welfare"] = path("welfare").sum(axis=1)
+    return outcomes

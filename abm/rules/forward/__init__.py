@@ -1,0 +1,1 @@
+"""Rule `forward-logit`, with its wages, its steady state and its perfect-foresight path."""

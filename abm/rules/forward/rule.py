@@ -1,0 +1,97 @@
+"""Rule `forward-logit`: people choose a city for the whole of their future, foreseeing wages and the epidemic.
+
+The equations are in docs/forward-logit.md, and the solver in foresight/.
+"""
+
+import copy
+import functools
+
+import numpy as np
+
+from epimigrate.core.situation import Situation
+from epimigrate.kernels.disease.sird import INFECTED
+from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.rules.base import Moves, Rule
+from epimigrate.rules.forward.economy import Economy
+from epimigrate.rules.forward.markets import Wages
+from epimigrate.rules.forward.path import Path, solve_path
+from epimigrate.rules.forward.timeline import Timeline, relative_productivity
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.scenario import Scenario
+
+_MOST_TIMELINES = 32
+_Triggered = tuple[tuple[int, bytes], ...]  # each triggered intervention's number, and the cities where it is on
+
+
+class ForwardLogit(Rule):
+    """Every replication follows the mean-field path until it has cause to solve its own."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._economy = economy = Economy(scenario)
+        self._common = solve_path(economy)
+        self._wages = Wages(economy.market, 1)
+        self._wages.real(economy.start.sum(axis=(0, 1))[None], economy.timeline.productivity[:1])
+        self._timelines: dict[_Triggered, Timeline] = {}
+        self._has_triggers = any(given.trigger for given in scenario.spec.interventions)
+        self._own: dict[int, tuple[_Triggered, Path]] = {}  # by row of the batch
+
+    def for_batch(self) -> "ForwardLogit":
+        rule = copy.copy(self)
+        rule._own = {}
+        return rule
+
+    def moves(self, now: Situation) -> Moves:
+        self._replan(now)
+        routes = self.scenario.routes
+
+        @functools.cache
+        def rates(path: Path) -> Floats:
+            return path.chances(now.tick)[..., routes.origin, routes.destination]
+
+        return Moves(np.stack([rates(path) for path in self._paths(now)]))
+
+    def report(self, now: Situation, moves: Moves | None) -> dict[str, Floats]:
+        living = now.counts[:, : len(self.scenario.living_states)]
+        labour = np.delete(living, INFECTED, axis=1).sum(axis=1) + now.parameters["contact"] * living[:, INFECTED]
+        real_wage = self._wages.real_apart(labour.sum(axis=1), relative_productivity(self.scenario, now.parameters))
+        values = np.stack([path.values[now.tick - path.first] for path in self._paths(now)])
+        values *= self._economy.tastes.dispersion[:, None]
+        columns = {f"value_{state}": values[:, index] for index, state in enumerate(self.scenario.living_states)}
+        return {"real_wage": real_wage, "output": real_wage[:, None] * labour, **columns}
+
+    def _paths(self, now: Situation) -> list[Path]:
+        if not self._own:
+            return [self._common]
+        return [self._following(row)[1] for row in range(len(now.counts))]
+
+    def _following(self, row: int) -> tuple[_Triggered, Path]:
+        return self._own.get(row, ((), self._common))
+
+    def _replan(self, now: Situation) -> None:
+        every = self.scenario.spec.migration.replan
+        due = bool(every and now.tick and now.tick % every == 0) or now.tick >= self._common.last
+        for row in range(len(now.counts) if due or self._has_triggers else 0):
+            expected, path = self._following(row)
+            triggered = self._triggered(now.parameters, row)
+            if due or triggered != expected:
+                self._own[row] = triggered, self._solve(now.tick, now.counts[row], triggered, path)
+
+    def _triggered(self, parameters: Parameters, row: int) -> _Triggered:
+        given = self.scenario.spec.interventions
+        switches = ((number, on[row % len(on)]) for number, on in parameters.switches.items() if given[number].trigger)
+        return tuple((number, on.tobytes()) for number, on in switches if on.any())
+
+    def _solve(self, tick: int, counts: Array, triggered: _Triggered, guess: Path) -> Path:
+        people = counts[: len(self.scenario.living_states)]
+        return solve_path(self._economy, first=tick, people=people, timeline=self._timeline(triggered), guess=guess)
+
+    def _timeline(self, triggered: _Triggered) -> Timeline:
+        if not triggered:
+            return self._economy.timeline
+        if (timeline := self._timelines.get(triggered)) is None:
+            if len(self._timelines) >= _MOST_TIMELINES:
+                self._timelines.clear()
+            switches = {number: np.frombuffer(on, bool) for number, on in triggered}
+            timeline = self._timelines[triggered] = Timeline(self.scenario, switches)
+        return timeline

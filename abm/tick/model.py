@@ -1,0 +1,47 @@
+"""A scenario's rule, disease and graphs: built once, and shared by every batch of a run."""
+
+import pkgutil
+from collections.abc import Sequence
+
+from epimigrate.core.graph import Arrow, Graph, health_graph, move_graph
+from epimigrate.core.guards import check_arrows
+from epimigrate.diseases.base import Disease
+from epimigrate.rules.base import Rule
+from epimigrate.scenarios.arrays.interventions import find_policies
+from epimigrate.scenarios.arrays.scenario import Scenario
+
+# Each is imported when it is first used, so that a run loads only its own kernels.
+_RULES = {
+    "natural": "base:Natural",
+    "laissez-faire": "free_choice:LaissezFaire",
+    "logit": "free_choice:Logit",
+    "planner": "planner:Planner",
+    "forward-logit": "forward.rule:ForwardLogit",
+    "sorting": "land.rule:Sorting",
+}
+_DISEASES = {"sird": "sird:Sird", "seir": "seir:Seir", "sis": "sis:Sis"}
+
+
+class Model:
+    """`rule` and `disease` stand in for the ones that the scenario names."""
+
+    def __init__(
+        self, scenario: Scenario, rule: type[Rule] | None = None, disease: type[Disease] | None = None
+    ) -> None:
+        spec = scenario.spec
+        self.has_users_code = bool(rule or disease)
+        rule = rule or pkgutil.resolve_name(f"epimigrate.rules.{_RULES[spec.migration.rule]}")
+        disease = disease or pkgutil.resolve_name(f"epimigrate.diseases.{_DISEASES[spec.disease.kind]}")
+        self.scenario = scenario
+        self.rule: Rule = rule(scenario)
+        self.disease: Disease = disease(scenario)
+        self.policies = find_policies(scenario)
+        self.move_graph = move_graph(scenario)
+        self._health_graphs: dict[tuple[Arrow, ...], Graph] = {}
+
+    def health_graph(self, arrows: Sequence[Arrow]) -> Graph:
+        if self.has_users_code:
+            check_arrows(self.scenario, arrows)
+        if (graph := self._health_graphs.get(key := tuple(arrows))) is None:
+            graph = self._health_graphs[key] = health_graph(self.scenario, arrows)
+        return graph

@@ -1,0 +1,94 @@
+"""The tick: counts → rule → moves → counts' → disease → transitions → counts."""
+
+from dataclasses import dataclass, field, replace
+
+from epimigrate.core.graph import Graph
+from epimigrate.core.guards import check_amounts, check_bounds, check_chances, check_columns, check_kind
+from epimigrate.core.situation import Situation
+from epimigrate.diseases.base import ContinuousDisease, Transitions
+from epimigrate.engines.base import Engine
+from epimigrate.kernels.runtime.jit import Array, Flags, Floats
+from epimigrate.rules.base import Moves
+from epimigrate.scenarios.array_types import read_only
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.tick.clock import Clock
+from epimigrate.tick.model import Model
+from epimigrate.tick.schedule import Schedule
+
+
+@dataclass
+class Step:
+    """What happened in one tick."""
+
+    start: Situation
+    moves: Moves
+    moved: Array  # people by [replication, living state, group, route]
+    changed: dict[str, Array] = field(default_factory=dict)  # by arrow's name: [replication, group, city]
+    bounds: dict[str, Flags] = field(default_factory=dict)  # where each was active: [replication, city]
+
+
+class Simulation:
+    """A batch of replications, advanced together one tick at a time."""
+
+    def __init__(self, model: Model, engine: Engine) -> None:
+        self.model, self.engine, self.tick = model, engine, 0
+        self._rule, self._stages = model.rule.for_batch(), model.disease.stages()
+        self._schedule = Schedule(model.scenario, model.policies)
+        self.now = self._observe(model.scenario.parameters)
+        self.clock = Clock(model, engine) if isinstance(model.disease, ContinuousDisease) else None
+
+    def step(self) -> Step:
+        start = self.next_situation()
+        moves = self._rule.moves(start)
+        if self.model.has_users_code:
+            check_kind(moves, Moves, "A rule's moves")
+            check_amounts(moves.costs, start, "costs")
+            check_bounds(moves.bounds, start)
+        if self.clock:
+            step = Step(start, moves, *self.clock.run_tick(self, moves))
+        else:
+            step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
+        step.bounds.update(moves.bounds)
+        for decision, stage in enumerate(self._stages, start=1):
+            if (transitions := stage(start, self.now)) is not None:
+                self._change_health(transitions, decision, step)
+        self.tick += 1
+        self.now = self._observe(start.parameters)
+        return step
+
+    def next_situation(self) -> Situation:
+        """Put the coming tick's interventions in force."""
+        if self.model.policies:
+            self.now = replace(self.now, parameters=self._schedule.next_parameters(self.now))
+        return self.now
+
+    def report(self, step: Step | None) -> dict[str, Floats]:
+        """Give the disease's and the rule's columns after `step`, or at tick 0."""
+        parts = self.model.disease.report(self.now), self._rule.report(self.now, step.moves if step else None)
+        first, second = (check_columns(part, self.now) for part in parts) if self.model.has_users_code else parts
+        return first | second
+
+    def advance(self, graph: Graph, chances: Floats, decision: int, *, exact: bool) -> Array:
+        """Make one draw of the coming tick. The chances and the people are by [replication, edge]."""
+        flows = self.engine.advance(graph, chances, self.tick + 1, decision, exact)
+        self.now = self._observe(self.now.parameters)
+        return flows
+
+    def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
+        if self.model.has_users_code:
+            check_kind(transitions, Transitions, "A disease's stage")
+            check_bounds(transitions.bounds, self.now)
+        graph = self.model.health_graph(transitions.arrows)
+        people = self._flow(graph, transitions.chances, decision, transitions.exact)
+        for index, arrow in enumerate(transitions.arrows):
+            step.changed[arrow.name] = step.changed.get(arrow.name, 0) + people[:, index]
+        step.bounds.update(transitions.bounds)
+
+    def _flow(self, graph: Graph, chances: Floats, decision: int, exact: bool) -> Array:
+        by_edge = check_chances(self.model.scenario, graph, chances, self.now)
+        return graph.by_layout(self.advance(graph, by_edge, decision, exact=exact))
+
+    def _observe(self, parameters: Parameters) -> Situation:
+        engine = self.engine
+        counts = read_only(engine.counts) if self.model.has_users_code else engine.counts
+        return Situation(self.tick, engine.replications, counts, parameters, engine.trait_totals())

@@ -1,1 +1,0 @@
-"""A scenario in the browser, on Mesa's SolaraViz."""

@@ -1,0 +1,108 @@
+"""The dashboard's figure: live curves over the mean-field path, and the latest flows."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from epimigrate.analysis.display.dashboard.live import LiveModel, Paths
+from epimigrate.analysis.display.dashboard.network import Shading, draw_flow_network, short_name
+from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
+from epimigrate.scenarios.array_types import Array
+
+_GREY = "#BBBBBB"
+_PLACES = ((0.08, 0.585, 0.3, 0.325), (0.55, 0.585, 0.29, 0.325), (0.08, 0.07, 0.3, 0.39), (0.5, 0.04, 0.42, 0.42))
+
+
+def picture(model: LiveModel) -> bytes:
+    image = io.BytesIO()
+    canvas: Any = FigureCanvasAgg(draw(model))
+    canvas.print_png(image, pil_kwargs={"compress_level": 1})  # savefig would draw it twice
+    return image.getvalue()
+
+
+def draw(model: LiveModel) -> Figure:
+    """The mean-field path sets the axes and picks the named cities, so that they hold still during a run."""
+    figure, (whole, infected, pressure, flows) = _new_panels()
+    live, expected = model.paths(), model.mean_field
+    for state in (state for state in STATE_COLOURS if state in live):
+        _draw_pair(whole, live[state].sum(axis=(1, 2)), expected[state].sum(axis=(1, 2)), STATE_COLOURS[state], state)
+    whole.set(title="Everyone", ylabel="people")
+    _add_legend(whole, list(whole.lines[1::2]), None)
+    peaks = expected["infected"].sum(axis=1).max(axis=0)
+    named = np.sort(np.argsort(-peaks, kind="stable")[: len(COLOURS)])
+    lines = _draw_cities(infected, model, named, *(paths["infected"].sum(axis=1) for paths in (live, expected)))
+    infected.set(title="Infected by city", ylabel="people")
+    _add_legend(infected, lines, f"Worst {len(named)} of {len(peaks):,}" if len(named) < len(peaks) else None)
+    if "hospital_load" in live:
+        _draw_cities(pressure, model, named, live["hospital_load"][:, 0], expected["hospital_load"][:, 0])
+        pressure.axhline(1.0, color="#555555", linestyle=":", linewidth=1)
+        pressure.set(title="Hospital load by city", ylabel="patients per bed")
+    else:
+        _draw_cities(pressure, model, named, _prevalence(live), _prevalence(expected))
+        pressure.set(title="Prevalence by city", ylabel="infected, % of the living")
+    for panel in (whole, infected, pressure):
+        panel.set(xlabel="tick", xlim=(0, max(model.ticks, 1)))
+        panel.yaxis.set_major_formatter(ticker.FuncFormatter(_short_number))
+        panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    _draw_flows(flows, model, _prevalence(live), _prevalence(expected))
+    for panel in figure.axes:
+        panel.set_title(panel.get_title(), y=1.0)  # a given height saves measuring every label
+    return figure
+
+
+def _new_panels() -> tuple[Figure, list[Axes]]:
+    """Panels have fixed places: fitting them anew would take half of each frame's time, and make them jump."""
+    figure, panels = new_figure("Solid lines: this run. Dashed: the mean-field path.", 2, 2)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(12.5, 7.0)
+    for panel, place in zip(panels, _PLACES, strict=True):
+        panel.set_position(place)
+    return figure, panels
+
+
+def _short_number(value: float, _: object) -> str:
+    return f"{value / 1e6:,.6g} M" if abs(value) >= 1e6 else f"{value:,.7g}"
+
+
+def _draw_pair(panel: Axes, live: Array, expected: Array, colour: str, name: str) -> Line2D:
+    panel.plot(expected, color=colour, linestyle="--", linewidth=1.0, alpha=0.7)
+    return panel.plot(
+        live, color=colour, linewidth=2.0, marker="o", markersize=4, markevery=[-1], label=name, clip_on=False
+    )[0]
+
+
+def _draw_cities(panel: Axes, model: LiveModel, named: Array, live: Array, expected: Array) -> list[Line2D]:
+    """Draw [tick, city]: the named cities in colour, over the others' live curves in grey."""
+    rest = np.delete(live, named, axis=1)
+    if rest.size:
+        ticks = np.append(np.arange(len(rest), dtype=float), np.nan)  # one broken line draws far quicker than many
+        values = np.vstack([rest, np.full(rest.shape[1], np.nan)])
+        panel.plot(np.tile(ticks, rest.shape[1]), values.T.ravel(), color=_GREY, linewidth=0.5)
+    return [
+        _draw_pair(panel, live[:, city], expected[:, city], colour, plain_text(short_name(model.cities[city])))
+        for city, colour in zip(named, COLOURS, strict=False)
+    ]
+
+
+def _add_legend(panel: Axes, lines: list[Line2D], title: str | None) -> None:
+    names = [str(line.get_label()) for line in lines]  # given outright, or one that starts with _ would be dropped
+    panel.legend(lines, names, title=title, frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+
+
+def _prevalence(paths: Paths) -> Array:
+    """Give the percentage of the living who are infected, as [tick, city]."""
+    living = np.sum([paths[state] for state in STATE_COLOURS if state in paths and state != "dead"], axis=(0, 2))
+    return np.asarray(100 * paths["infected"].sum(axis=1) / np.where(living > 0, living, np.inf))
+
+
+def _draw_flows(panel: Axes, model: LiveModel, live: Array, expected: Array) -> None:
+    routes = model.shown.routes
+    shading = Shading(live[-1], "infected, % of the living", max(live.max(), expected.max()))
+    draw_flow_network(panel, model.shown, routes.origin, routes.destination, model.moved, shading)
+    panel.set_title(f"Moves in tick {len(live) - 1}" if len(live) > 1 else "Moves")

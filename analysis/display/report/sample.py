@@ -1,0 +1,87 @@
+"""The part of a run that its report draws: the first replications, as many as are quick to hold."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from epimigrate.engines.aggregate import MeanField
+from epimigrate.results.figure import STATE_COLOURS
+from epimigrate.results.result import read
+from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.loading import load
+from epimigrate.storage.parquet import joined, row_groups
+from epimigrate.storage.stamps import open_table
+from epimigrate.tick.model import Model
+from epimigrate.tick.simulation import Simulation
+
+_MOST_ROWS = 3_000_000
+
+
+class Sample:
+    def __init__(self, folder: Path) -> None:
+        self.result = read(folder)
+        self.scenario = scenario = self.result.scenario
+        self._folder = folder
+        self._shape = (scenario.ticks + 1, len(scenario.cities), scenario.strata.groups)
+        rows_each = int(np.prod(self._shape))
+        self.replications: int = min(self.result.provenance["replications"], max(_MOST_ROWS // rows_each, 1))
+        self.counts = self._first_rows(self.replications * rows_each)
+
+    def column(self, name: str) -> Floats:
+        """Give [replication, tick, city, group]."""
+        return self.counts[name].to_numpy(float).reshape(self.replications, *self._shape)
+
+    @functools.cached_property
+    def people(self) -> Floats:
+        return np.asarray(sum(self.column(state) for state in STATE_COLOURS if state in self.counts))
+
+    @functools.cached_property
+    def worst_first(self) -> list[int]:
+        """The cities, in falling order of their peak number of infected."""
+        peaks = self.column("infected").sum(axis=3).mean(axis=0).max(axis=0)
+        return list(np.argsort(-peaks, kind="stable").tolist())
+
+    def moves(self) -> tuple[Floats, Floats]:
+        """Give the mean people who moved, as [tick, living state] and as [route]."""
+        return self._recorded_moves() if self.result.provenance["flows"] else self._expected_moves()
+
+    def _first_rows(self, rows: int) -> pd.DataFrame:
+        pieces = []
+        with open_table(self._folder, self.result.provenance, "counts") as file:
+            for piece in row_groups(file):
+                pieces.append(piece)
+                if sum(map(len, pieces)) >= rows:
+                    break
+        frame: pd.DataFrame = joined(pieces).slice(0, rows).to_pandas()
+        return frame
+
+    def _no_moves(self) -> tuple[Floats, Floats]:
+        scenario = self.scenario
+        return np.zeros((scenario.ticks, len(scenario.living_states))), np.zeros(len(scenario.routes))
+
+    def _recorded_moves(self) -> tuple[Floats, Floats]:
+        scenario, (by_tick, by_route) = self.scenario, self._no_moves()
+        size = len(scenario.cities)
+        routes = scenario.routes.origin.astype(np.int64) * size + scenario.routes.destination
+        with open_table(self._folder, self.result.provenance, "flows") as file:
+            for piece in row_groups(file):
+                flows = piece.to_pandas()
+                origin, destination = (
+                    pd.Index(scenario.cities).get_indexer(flows[end]) for end in ("origin", "destination")
+                )
+                state = pd.Index(scenario.living_states).get_indexer(flows["state"])
+                people = flows["people"].to_numpy() / self.result.provenance["replications"]
+                np.add.at(by_tick, (flows["tick"].to_numpy() - 1, state), people)
+                np.add.at(by_route, np.searchsorted(routes, origin * size + destination), people)
+        return by_tick, by_route
+
+    def _expected_moves(self) -> tuple[Floats, Floats]:
+        scenario, (by_tick, by_route) = load(self.scenario, {"traits": None}), self._no_moves()
+        simulation = Simulation(Model(scenario), MeanField(scenario, range(1), 0))
+        for tick in range(scenario.ticks):
+            moved = simulation.step().moved[0]
+            by_tick[tick] = moved.sum(axis=(1, 2))
+            by_route += moved.sum(axis=(0, 1))
+        return by_tick, by_route

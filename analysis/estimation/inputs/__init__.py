@@ -1,0 +1,1 @@
+"""An estimation's settings and tables."""

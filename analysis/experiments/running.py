@@ -1,0 +1,154 @@
+"""Run an experiment's points on one seed, in memory or into a folder that can be resumed."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from epimigrate.analysis.experiments.design import Design
+from epimigrate.analysis.experiments.experiment import Experiment
+from epimigrate.execution.dispatch import Work, dispatch, open_workers, progress_bar
+from epimigrate.execution.options import ONE_RUN, Request, refuse_fewer
+from epimigrate.execution.workers import Workers
+from epimigrate.results.outcomes import LABELS, outcomes_of
+from epimigrate.results.provenance import continued, describe
+from epimigrate.results.recorder import Recorder
+from epimigrate.scenarios.array_types import Array, Integers
+from epimigrate.scenarios.keys.diseases import UNTESTED
+from epimigrate.storage.folder import Folder, writing
+from epimigrate.storage.layout import EXPERIMENT
+from epimigrate.storage.output import user_path
+from epimigrate.storage.parquet import Tables, joined
+from epimigrate.tick.job import EXPECTS_ANOTHER, Job, checked_seed
+
+
+@dataclass(frozen=True)
+class OutcomeDigest:
+    """Runs beside the batch, so the counts are never made into a table or sent anywhere."""
+
+    point: int
+    groups: tuple[str, ...]  # the name for everyone comes first
+    states: tuple[str, ...]
+
+    def __call__(self, recorder: Recorder) -> Tables:
+        rows = recorder.rows()
+        whole = recorder.outcomes_table(rows)
+        columns = {name: values.ravel() for name, values in self._by_group(rows).items()}
+        for name in whole.column_names:
+            if name == "peak_hospital_load" or name.startswith(("bound_", "first_")):  # cities have these, not groups
+                spread = np.full((len(whole), len(self.groups)), np.nan if name in LABELS else 0)
+                spread[:, 0] = whole[name]
+                columns[name] = spread.ravel()
+        keys = {
+            "point": np.full(len(whole) * len(self.groups), self.point),
+            "replication": np.repeat(whole["replication"].to_numpy(), len(self.groups)),
+            "group": list(self.groups) * len(whole),
+        }
+        return {"outcomes": pa.table(keys | {name: columns[name] for name in LABELS if name in columns} | columns)}
+
+    def _by_group(self, rows: dict[str, Array]) -> dict[str, Array]:
+        """Give each outcome as [replication, group]."""
+
+        def path(name: str) -> Array:
+            everyone = rows[name].sum(axis=(2, 3))[..., None]
+            return np.concatenate([everyone, rows[name].sum(axis=2)], axis=2) if len(self.groups) > 1 else everyone
+
+        outcomes = outcomes_of(rows, path)
+        if "welfare" in rows and len(self.groups) > 1:
+            # The rows give true states, which already hold the untested.
+            people = np.sum([path(state)[:, 0] for state in self.states if state not in UNTESTED], axis=0)
+            outcomes["welfare_per_person"] = outcomes["welfare"] / np.where(people > 0, people, np.nan)
+        return outcomes
+
+
+Kind = TypeVar("Kind", bound=Experiment)
+Designer = Callable[[int, dict[str, Any]], Design]  # from the seed, and the settings of any work being resumed
+
+
+@dataclass(frozen=True)
+class Defaults:
+    engine: str
+    replications: int
+
+
+@dataclass(frozen=True)
+class _Study:
+    design: Design
+    job: Job  # of the first point
+    count: int
+    record: dict[str, Any]
+
+
+def conduct(kind: type[Kind], designer: Designer, request: Request, defaults: Defaults) -> Kind:
+    with open_workers(request.threads, request.scheduler) as workers:
+        if request.out is None:
+            study = _prepare(kind, designer, request, defaults, None)
+            batches = _batches(study, np.zeros(len(study.design), np.int64), workers, request)
+            return kind(study.record, _assemble(study.design, (tables["outcomes"] for tables in batches)))
+        with writing(user_path(request.out), EXPERIMENT, resume=request.resume, overwrite=request.overwrite) as folder:
+            study = _prepare(kind, designer, request, defaults, folder.recorded)
+            return _conduct_into(folder, kind, study, workers, request)
+
+
+def _prepare(
+    kind: type[Experiment], designer: Designer, request: Request, defaults: Defaults, recorded: dict[str, Any] | None
+) -> _Study:
+    request = request.filled_from(recorded)
+    seed = checked_seed(request.seed)
+    design = designer(seed, recorded["design"] if recorded and recorded["kind"] == kind.kind else {})
+    if request.rule or request.disease:
+        design.notes = [note for note in design.notes if note not in design.idle_notes]
+    job = replace(request, seed=seed, engine=design.engine(request.engine, defaults.engine)).job(design.scenario(0))
+    count = request.count(job, defaults.replications)
+    run = describe(job, count)
+    record = {
+        "format": run["format"],
+        "kind": kind.kind,
+        **{key: run[key] for key in ("engine", "seed", "replications", "custom", "versions")},
+        "notes": [*design.notes, *(note for note in job.scenario.notes if note in (ONE_RUN, EXPECTS_ANOTHER))],
+        "design": design.settings,
+        "scenario": run["scenario"],
+        "fingerprint": design.fingerprint(),
+    }
+    return _Study(design, job, count, record)
+
+
+def _conduct_into(folder: Folder, kind: type[Kind], study: _Study, workers: Workers, request: Request) -> Kind:
+    record = continued(folder.recorded, study.record, folder.path)
+    folder.open(["outcomes"])
+    done = np.zeros(len(study.design), np.int64)
+    for piece in folder.pieces("outcomes", ["point", "replication"]):
+        np.maximum.at(done, piece["point"].to_numpy(), piece["replication"].to_numpy() + 1)
+    refuse_fewer(study.count, int(done.max()), folder.path)
+    is_complete = folder.finished and done.min() == study.count
+    if not is_complete:
+        folder.extend(record, _batches(study, done, workers, request))
+    experiment = kind(record, _assemble(study.design, folder.pieces("outcomes")))
+    if not is_complete:
+        experiment._publish(folder)
+    return experiment
+
+
+def _batches(study: _Study, done: Integers, workers: Workers, request: Request) -> Iterator[Tables]:
+    design = study.design
+
+    def work(point: int) -> Work:
+        scenario = design.scenario(point)
+        digest = OutcomeDigest(point, (design.everyone, *scenario.groups), scenario.states)
+        return Work(replace(study.job, scenario=scenario), range(done[point], study.count), digest, design.label(point))
+
+    total = int((study.count - done).sum())
+    with progress_bar(study.record["kind"], total, wanted=request.progress) as advance:
+        unfinished = map(work, np.flatnonzero(done < study.count).tolist())
+        yield from dispatch(workers, unfinished, total, advance, checkpointed=request.out is not None)
+
+
+def _assemble(design: Design, pieces: Iterable[pa.Table]) -> pa.Table:
+    """Put the rows in order, as added replications come after every point's first, and name their points."""
+    bare = [piece.drop_columns([key for key in design.columns if key in piece.column_names]) for piece in pieces]
+    table = joined(bare).sort_by([("point", "ascending"), ("replication", "ascending")])
+    for place, (key, values) in enumerate(design.columns.items(), start=1):
+        table = table.add_column(place, key, pa.array(values).take(table["point"]))
+    return table

@@ -1,1 +1,0 @@
-"""Analyses that come from the trade paper: the steady state, reproduction numbers and policy games."""

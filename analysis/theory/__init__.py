@@ -1,0 +1,1 @@
+"""What the equations predict without any replication."""

@@ -1,0 +1,1 @@
+"""Agents' own choices, and their equilibrium."""

@@ -1,0 +1,1 @@
+"""Foresight and trade."""

@@ -1,0 +1,1 @@
+"""The planner's search for the best rates."""

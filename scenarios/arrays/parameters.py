@@ -1,0 +1,203 @@
+"""A scenario's parameters as arrays, with `scale`, cities' own values and groups applied.
+
+Each array leads with a replication axis, of length 1 unless replications differ:
+
+    disease, city and preference keys     [replication, group, city]
+    ROUTE_KEYS                            [replication, living state, group, route]
+    ORIGIN_KEYS                           [replication, living state, group, city]
+
+A key that the scenario does not give is absent.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epimigrate.scenarios.array_types import Floats, make_read_only
+from epimigrate.scenarios.arrays.routes import Routes
+from epimigrate.scenarios.arrays.strata import Strata
+from epimigrate.scenarios.errors import InputError, suggest
+from epimigrate.scenarios.keys.groups import Preferences
+from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
+from epimigrate.scenarios.keys.pairs import PairTable, PairValue
+from epimigrate.scenarios.keys.spec import Spec
+
+
+def most_leaving(spec: Spec, max_rate: Floats | float) -> Floats:
+    """Give the most that an origin's natural rates may sum to.
+
+    `max_rate` limits the chance of leaving in a tick. In continuous time that is 1 − exp(−sum), so 1 is no limit.
+    """
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.log1p(-max_rate) if spec.disease.continuous else max_rate)
+
+
+def state_rates(spec: Spec, routes: Routes, living_states: list[str]) -> dict[int, Floats]:
+    """Give each route's rate for the states that have their own, by state's number."""
+    rates = {}
+    for state, given in (spec.migration.state_rates or {}).items():
+        key = f"migration.state_rates.{state}"
+        if state not in living_states:
+            raise InputError(f"{key}: this is not a state that can move. {suggest(state, living_states)}")
+        if state not in (spec.migration.travellers or living_states):
+            raise InputError(f"{key}: migration.travellers keeps the {state} at home. Add them there, or remove this.")
+        rates[living_states.index(state)] = _on_routes(spec, routes, given, key)
+    return rates
+
+
+def _on_routes(spec: Spec, routes: Routes, given: PairValue, key: str) -> Floats:
+    """A pair that a table leaves out has no travellers."""
+    if not isinstance(given, PairTable):
+        if given and not len(routes) and len(spec.cities) > 1:
+            raise InputError(f"{key}: there are no routes. Make natural_rate above 0 for the pairs that are used.")
+        return np.full(len(routes), given, float)
+    size = len(spec.cities)
+    is_route = np.isin(given.origin * size + given.destination, routes.origin * np.int64(size) + routes.destination)
+    for pair in np.flatnonzero(~is_route & (given.value > 0))[:1]:
+        origin, destination = given.cities[given.origin[pair]], given.cities[given.destination[pair]]
+        raise InputError(f"{key}: '{origin}' to '{destination}' is not a route. Make its natural_rate above 0.")
+    values = np.nan_to_num(given.at(routes.origin, routes.destination))
+    if given.people_per_ticks is None:
+        return values
+    population = np.array([max(city.population, 1) for city in spec.cities], float)[routes.origin]
+    return np.asarray(values / population / given.people_per_ticks)
+
+
+Derived = TypeVar("Derived")
+
+_ROUTE_MULTIPLIERS = {"natural_rate": "mobility", "fee": "fee_factor"}
+
+
+class Parameters(Mapping[str, Floats]):
+    """The arrays in force for a tick. They are read-only, since ticks and threads share them."""
+
+    def __init__(self, arrays: Mapping[str, Floats], switches: Mapping[int, NDArray[np.bool_]] | None = None) -> None:
+        self.switches = switches or {}  # by number, where each intervention in force is on: [replication or 1, city]
+        self._arrays = dict(arrays)
+        make_read_only(*self._arrays.values())
+        self._derived: dict[Any, Any] = {}
+
+    def __getitem__(self, key: str) -> Floats:
+        return self._arrays[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parameters, (self._arrays, self.switches)
+
+    def derived(self, compute: Callable[["Parameters"], Derived]) -> Derived:
+        """Compute something from these parameters once, however many ticks use them."""
+        if compute not in self._derived:
+            self._derived[compute] = compute(self)
+        result: Derived = self._derived[compute]
+        return result
+
+
+def base_parameters(spec: Spec, routes: Routes, strata: Strata) -> Parameters:
+    layers = _Layers(spec, strata)
+    arrays = {key: layers.by_city(_disease_values(spec, key)) for key in spec.disease.numeric}
+    arrays |= {key: layers.by_city(layers.multiplier(key)) for key in spec.disease.multipliers}
+    arrays["productivity"] = layers.by_city(np.array([city.productivity for city in spec.cities]))
+    if any(city.beds is not None for city in spec.cities):
+        beds = [math.inf if city.beds is None else city.beds * spec.scale for city in spec.cities]
+        arrays["beds"] = layers.by_city(np.array(beds))
+    for key, given in spec.preferences:
+        if (values := layers.replaced(key, given)) is not None:
+            arrays[key] = layers.by_city(values * strata.factor(key)[:, None])
+    for key in ORIGIN_KEYS:
+        if (values := layers.replaced(key, getattr(spec.migration, key))) is not None:
+            arrays[key] = layers.by_state(values, len(spec.cities))
+    for key in ROUTE_KEYS:
+        if key in (*used_keys(spec), spec.migration.route_key):
+            values = route_values(spec, routes, key) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
+            arrays[key] = layers.by_state(values, len(routes))
+    if spec.migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
+        arrays["cost"] = layers.by_state(np.ones(1), len(routes))
+    if "natural_rate" in arrays:
+        for state, rates in state_rates(spec, routes, layers.living_states).items():
+            arrays["natural_rate"][0, state] = rates * layers.multiplier("mobility")
+    if spec.migration.travellers and "natural_rate" in arrays:
+        travels = [state in spec.migration.travellers for state in layers.living_states]
+        arrays["natural_rate"] *= np.array(travels)[:, None, None]
+    return Parameters(arrays)
+
+
+def multiplier_within(spec: Spec, strata: Strata, key: str) -> Floats:
+    """Give, as [group, 1], the factor in a parameter that comes from other keys than its own."""
+    if key in _ROUTE_MULTIPLIERS:
+        return _Layers(spec, strata).multiplier(_ROUTE_MULTIPLIERS[key])
+    return strata.factor(key)[:, None]
+
+
+def used_keys(spec: Spec) -> list[str]:
+    """Give the migration and preference keys that the scenario's rule must have."""
+    return [key.partition(".")[2] for key in RULES[spec.migration.rule].keys]
+
+
+class _Layers:
+    """Spreads values over the axes of the arrays."""
+
+    def __init__(self, spec: Spec, strata: Strata) -> None:
+        self._spec, self._strata = spec, strata
+        self.living_states = [state for state in spec.disease.states if state != "dead"]
+
+    def by_city(self, values: Floats) -> Floats:
+        return np.broadcast_to(values, (1, len(self._strata), len(self._spec.cities))).astype(float, order="C")
+
+    def by_state(self, values: Floats, width: int) -> Floats:
+        shape = (1, len(self.living_states), len(self._strata), width)
+        return np.broadcast_to(values, shape).astype(float, order="C")
+
+    def multiplier(self, key: str) -> Floats:
+        by_group = [getattr(group, key, 1.0) for group in self._spec.groups] or [1.0]
+        return np.asarray(np.repeat(by_group, self._strata.bins) * self._strata.factor(key))[:, None]
+
+    def replaced(self, key: str, shared: float | None) -> Floats | None:
+        """Give each stratum its group's own value, or else the shared one. None if any has neither."""
+        own = [getattr(group, key, None) for group in self._spec.groups] or [None]
+        fallback = 0.0 if shared is None and key == "endowment" else shared
+        by_group = [fallback if value is None else value for value in own]
+        return None if None in by_group else np.repeat(np.array(by_group, float), self._strata.bins)[:, None]
+
+
+def _disease_values(spec: Spec, key: str) -> Floats:
+    shared = getattr(spec.disease, key)
+    values = [shared if getattr(city, key) is None else getattr(city, key) for city in spec.cities]
+    if key in spec.disease.required and None in values:
+        city = spec.cities[values.index(None)].name
+        raise InputError(f"disease.{key}: missing for '{city}'. Give it under [disease], or in every city.")
+    finite_or_not = np.array([math.inf if value is None else value for value in values], float)
+    return np.asarray(finite_or_not * spec.scale ** spec.disease.scale_power(key))
+
+
+def route_values(spec: Spec, routes: Routes, key: str) -> Floats:
+    given = getattr(spec.migration, key)
+    if not isinstance(given, PairTable):
+        return np.full(len(routes), given, float)
+    values = given.at(routes.origin, routes.destination)
+    may_be_zero = RULES[spec.migration.rule].joins_all
+    for route in np.flatnonzero(~(values >= 0 if may_be_zero else values > 0))[:1]:
+        origin, destination = (given.cities[ends[route]] for ends in (routes.origin, routes.destination))
+        raise InputError(
+            f"migration.{key}: the route from '{origin}' to '{destination}' has no value"
+            f"{'' if may_be_zero else ' above 0'}. Give it one, or give the table a default."
+        )
+    if given.people_per_ticks is None:
+        return values
+    population = np.array([city.population for city in spec.cities], float)[routes.origin]
+    for route in np.flatnonzero(population == 0)[:1]:
+        raise InputError(
+            f"migration.{key}: people leave '{given.cities[routes.origin[route]]}', whose population is 0. "
+            "Correct the population, or remove those moves."
+        )
+    return np.asarray(values / population / given.people_per_ticks)
+
+
+PREFERENCE_KEYS = tuple(Preferences.model_fields)

@@ -1,0 +1,106 @@
+"""The tuned pass over agents gives what a plain loop gives, agent for agent."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from epimigrate.kernels.agents.draws import draw_agents
+from epimigrate.kernels.agents.selection import select_agents
+from epimigrate.kernels.agents.traits import WEIGHT_UNIT, draw_trait_agents, weigh_cells
+from epimigrate.kernels.random.counters import agent_draw, stream_keys
+from epimigrate.kernels.random.flows import round_quotas
+
+AGENTS = 4096 + 640
+KEYS = stream_keys(5, np.arange(2), 1, 0)
+
+
+def random_graph(seed, cell_count, dtype=np.uint16):
+    """Cells have up to 30 edges, with chances from nothing to certainty."""
+    random = np.random.default_rng(seed)
+    degrees = random.integers(0, 30 if cell_count < 1000 else 3, cell_count)
+    first = np.cumsum([0, *degrees]).astype(np.uint32)
+    source = np.repeat(np.arange(cell_count), degrees)
+    chances = random.random((2, len(source))) ** 6 * (random.random((2, len(source))) < 0.8)
+    for row in chances:
+        totals = random.choice([0, 1e-9, 0.002, 0.1, 0.6, 1], cell_count)
+        row *= (totals / np.maximum(np.bincount(source, row, cell_count), 1e-300))[source]
+    cells = random.integers(0, cell_count, (2, AGENTS)).astype(dtype)
+    cells[:, -9:] = cell_count
+    return cells, first, random.integers(0, cell_count, len(source)).astype(np.uint32), chances
+
+
+def plain_pass(cells, first, target, chances, multiplier=lambda row, agent, edge: 1.0):
+    after, flows = cells.copy(), np.zeros(chances.shape, int)
+    for (row, agent), cell in np.ndenumerate(cells[:, :-9]):
+        draw, running = agent_draw(KEYS[row], agent), 0.0
+        for edge in range(first[cell], first[int(cell) + 1]):
+            running += chances[row, edge] * multiplier(row, agent, edge)
+            if draw < running:
+                after[row, agent] = target[edge]
+                flows[row, edge] += 1
+                break
+    return after, flows
+
+
+@pytest.mark.parametrize(
+    ("cell_count", "bands", "dtype"),
+    [(3, 3, np.uint16), (6, 6, np.uint16), (200, 4, np.uint16), (65_535, 2, np.uint16), (70_000, 4, np.uint32)],
+)
+def test_pass_matches_a_plain_loop(cell_count, bands, dtype):
+    cells, first, target, chances = random_graph(cell_count, cell_count, dtype)
+    expected_cells, expected_flows = plain_pass(cells, first, target, chances)
+    flows = draw_agents(KEYS, cells, np.zeros(2, int), first, target, chances, cell_count // bands)
+    np.testing.assert_array_equal(cells, expected_cells)
+    np.testing.assert_array_equal(flows, expected_flows)
+    assert flows.sum() > 100
+
+
+def test_pass_matches_on_a_processor_without_wide_vectors():
+    case = f"{__file__}::test_pass_matches_a_plain_loop[200-4-uint16]"
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_BOUNDSCHECK": "1"}
+    run = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", case], env=os.environ | plain, capture_output=True, text=True
+    )
+    assert "1 passed" in run.stdout, run.stdout
+
+
+@pytest.mark.parametrize("personal", [True, False])
+def test_pass_with_traits_matches_a_plain_loop(personal):
+    cells, first, target, chances = random_graph(1, 40)
+    chances /= 20
+    random = np.random.default_rng(2)
+    traits = np.exp(random.normal(0, 2, (2, 3, AGENTS))).astype(np.float32)
+    edge_trait = random.integers(-1, 2 if personal else 0, len(target))
+    expected_cells, expected_flows = plain_pass(
+        cells,
+        first,
+        target,
+        chances,
+        lambda row, agent, edge: float(traits[row, edge_trait[edge], agent]) if edge_trait[edge] >= 0 else 1.0,
+    )
+    before = weigh_cells(cells, traits[:, 2], 40)
+    flows, change = draw_trait_agents(
+        KEYS, cells, np.zeros(2, int), first, target, chances, 10, traits, edge_trait, np.array([2])
+    )
+    np.testing.assert_array_equal(cells, expected_cells)
+    np.testing.assert_array_equal(flows, expected_flows)
+    totals = [np.bincount(row, weights, 41) for row, weights in zip(cells, traits[:, 2], strict=True)]
+    np.testing.assert_allclose((before + change[:, 0]) / WEIGHT_UNIT, totals, atol=1e-3)
+
+
+def test_quotas_are_exact_and_fall_evenly_on_agents():
+    """Each mean is within 5 standard errors: a false alarm in about 1e-4 of seeds."""
+    runs, first, target = 4000, np.array([0, 2, 2, 2], np.uint32), np.array([1, 2], np.uint32)
+    keys, counts = stream_keys(1, np.arange(runs), 1, 1), np.tile([49, 0, 0], (runs, 1))
+    flows = round_quotas(~keys, counts, first, np.array([[1 / 49, 7.25 / 49]]))
+    assert set(flows[:, 0]) == {1}
+    assert set(flows[:, 1]) == {7, 8}
+    assert abs(flows[:, 1].mean() - 7.25) < 5 * np.sqrt(0.25 * 0.75 / runs)
+    cells = np.pad(np.zeros((runs, 49), np.uint16), [(0, 0), (0, 15)], constant_values=3)
+    select_agents(keys, cells, counts, first, target, flows)
+    np.testing.assert_array_equal((cells == 2).sum(axis=1), flows[:, 1])
+    share = 7.25 / 49
+    assert abs((cells[:, :49] == 2).mean(axis=0) - share).max() < 5 * np.sqrt(share * (1 - share) / runs)
