@@ -55,7 +55,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
 def build(recipe: Recipe, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Make and check the scenario that a recipe describes."""
     recipe = recipe.with_overrides(overrides or {})
-    spec, notes = read_spec(recipe.raw, recipe.base)
+    spec, notes = read_spec(recipe.raw, recipe.base, recipe.by_age)
     scenario = Scenario(spec, recipe=recipe)
     checked = check(scenario)
     scenario.idle_notes = tuple(idle_notes(scenario))

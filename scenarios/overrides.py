@@ -1,5 +1,6 @@
 """Overrides by dotted key, as `--set` and `load` take them."""
 
+import datetime
 import re
 import tomllib
 from collections.abc import Mapping
@@ -8,9 +9,20 @@ from typing import Any
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City
 from epimigrate.scenarios.keys.spec import DISEASES
+from epimigrate.scenarios.tables import TableSource
 
 _PART = r'"[^"]*"|[^."]+'
-_CITY_KEYS = {*City.model_fields, *(key for disease in DISEASES.values() for key in disease.numeric)}
+_CITY_KEYS = {
+    *City.model_fields,
+    *(key for kind, disease in DISEASES.items() if kind != "declared" for key in disease.numeric),
+}
+
+
+def _city_keys(raw: Mapping[str, Any]) -> set[str]:
+    """A declared disease's states and parameters are keys of cities too."""
+    disease = raw.get("disease")
+    own = [disease.get(key) for key in ("states", "parameters")] if isinstance(disease, dict) else []
+    return _CITY_KEYS | {str(name) for names in own if isinstance(names, list | dict) for name in names}
 
 
 def parse_value(text: str) -> Any:
@@ -36,6 +48,8 @@ def plain(value: Any) -> Any:
     """Copy nested data as dicts, lists and Python numbers. DataFrames pass through, and None is absence."""
     if type(value) in (str, int, float):
         return value
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
@@ -53,7 +67,7 @@ def apply_override(raw: dict[str, Any], key: str, value: Any) -> None:
     parts, value, cities = key_parts(key), plain(value), raw.get("cities")
     if parts[0] != "cities" or len(parts) == 1:
         _set(raw, parts, value, key)
-    elif isinstance(cities, list) and len(parts) == 2 and parts[1] in _CITY_KEYS:
+    elif isinstance(cities, list) and len(parts) == 2 and parts[1] in _city_keys(raw):
         raw["cities"] = [plain({**city, parts[1]: value}) if isinstance(city, dict) else city for city in cities]
     else:
         _set(raw, _city_path(raw, parts), value, key)
@@ -68,11 +82,17 @@ def key_parts(key: object) -> list[str]:
 def needs_listed_cities(raw: Mapping[str, Any], key: str, value: Any) -> bool:
     """Whether an override is one that the keys beside a table of cities cannot say."""
     (section, *rest), cities = key_parts(key), raw.get("cities")
-    names = [part for part in rest if part in _CITY_KEYS]
+    names = [part for part in rest if part in _city_keys(raw)]
     if section != "cities" or isinstance(cities, list | None) or not names or rest[0] in ("columns", "where"):
         return False
-    for_all = isinstance(cities, Mapping) and isinstance(cities.get(names[-1]), int | float)
-    return value is None or names[-1] == "name" or (for_all and len(rest) == 2)
+    for_all = isinstance(cities, Mapping) and not _is_by_name(cities.get(names[-1], {}))
+    return (
+        value is None or names[-1] == "name" or (for_all and len(rest) == 2 and rest[1] not in TableSource.model_fields)
+    )
+
+
+def _is_by_name(values: Any) -> bool:
+    return isinstance(values, Mapping) and isinstance(values.get("file", 0), int | float)
 
 
 def _city_path(raw: dict[str, Any], parts: list[str]) -> list[str]:
@@ -81,9 +101,9 @@ def _city_path(raw: dict[str, Any], parts: list[str]) -> list[str]:
     if isinstance(cities, list):
         if second == "file":
             raw["cities"] = {}
-        elif second in _CITY_KEYS and len(rest) == 1 and rest[0] not in _CITY_KEYS:
+        elif second in _city_keys(raw) and len(rest) == 1 and rest[0] not in _city_keys(raw):
             return ["cities", rest[0], second]
-    elif len(rest) == 1 and rest[0] in _CITY_KEYS and second not in ("columns", "where"):
+    elif len(rest) == 1 and rest[0] in _city_keys(raw) and second not in ("columns", "where"):
         return ["cities", rest[0], second]
     return parts
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from epimigrate.scenarios.keys.cities import read_cities
-from epimigrate.scenarios.keys.spec import read_disease
+from epimigrate.scenarios.keys.spec import read_disease, wants_ages
 from epimigrate.scenarios.overrides import apply_override, key_parts, needs_listed_cities, plain
+from epimigrate.scenarios.tables.ages import ByAge
 from epimigrate.scenarios.tables.formats.files import KeptFile, table_path
 
 
@@ -19,16 +20,22 @@ class Recipe:
     notes: tuple[str, ...] = ()  # on reading what is now part of `raw`
     bundled: bool = False
     overridden: tuple[str, ...] = ()
+    by_age: ByAge | None = None  # kept when an override turns a table by age into a list of cities
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> Self:
         """Give the recipe with dotted keys set, and holding on to its tables once they are read."""
-        raw, notes = dict(self.raw), list(self.notes)
+        raw, notes, by_age = dict(self.raw), list(self.notes), self.by_age
         for key, value in overrides.items():
             if needs_listed_cities(raw, key, value):
-                cities = read_cities(raw["cities"], read_disease(raw.get("disease")), self.base, notes)
+                disease = read_disease(raw.get("disease"))
+                cities, by_age = read_cities(raw["cities"], disease, self.base, notes, wants_ages=wants_ages(raw))
                 raw["cities"] = [city.model_dump(exclude_defaults=True) for city in cities]
+            elif key in ("cities", "cities.file"):
+                by_age = None
             apply_override(raw, key, value)
-        return replace(self, raw=_keeping_tables(raw), notes=tuple(notes), overridden=(*self.overridden, *overrides))
+        return replace(
+            self, raw=_keeping_tables(raw), notes=tuple(notes), by_age=by_age, overridden=(*self.overridden, *overrides)
+        )
 
     def modelled(self) -> dict[str, Any]:
         """Give the models of flows by dotted key. A run's record holds only the rates that they gave."""

@@ -1,7 +1,7 @@
 """Moves and changes of health as one thing: edges between cells.
 
-A cell is one state, group and city, numbered as in a flattened [state, group, city] array. Engines
-see only these graphs, and so know no rule or disease.
+A cell is one state, group and place, numbered as in a flattened [state, group, place] array. A place is a city or,
+with homes, the people of one home in one city. Engines see only these graphs, and so know no rule or disease.
 """
 
 import math
@@ -41,44 +41,56 @@ class Graph:
     source: Indices
     target: Indices
     layout: tuple[int, ...]  # the shape in which a rule or disease gives one replication's chances
-    order: Integers | None = None  # each edge's place in that layout, where the orders differ
+    pools: Indices  # by cell: exact numbers are rounded together within a pool
+    chance_of: Integers | None = None  # each edge's entry in that layout, where the orders differ
+    edge_of: Integers | None = None  # and the edge for each [arrow, group, place]
     traits: tuple[tuple[str, Integers], ...] = ()  # the edges that each trait multiplies
 
     def by_edge(self, chances: Floats) -> Floats:
         """Turn [replication, *layout] into [replication, edge]."""
-        flat = chances.reshape(len(chances), len(self.source))
-        return read_only(np.ascontiguousarray(flat if self.order is None else flat[:, self.order], float))
+        flat = chances.reshape(len(chances), math.prod(self.layout))
+        return read_only(np.ascontiguousarray(flat if self.chance_of is None else flat.take(self.chance_of, 1), float))
 
     def by_layout(self, flows: Array) -> Array:
-        if self.order is not None:
-            flows, by_edge = np.empty_like(flows), flows
-            flows[:, self.order] = by_edge
-        return flows.reshape(len(flows), *self.layout)
+        """Turn [replication, edge] into [replication, *layout], with places in place of cities."""
+        if self.edge_of is None:
+            return flows.reshape(len(flows), *self.layout)
+        return flows.take(self.edge_of, 1).reshape(len(flows), *self.layout[:2], -1)
 
 
 def move_graph(scenario: Scenario) -> Graph:
     """The layout is [living state, group, route]."""
-    _, groups, cities = scenario.shape
+    _, groups, places = scenario.shape
     routes, states = scenario.routes, len(scenario.living_states)
-    offsets = cities * np.arange(states * groups, dtype=np.uint32)[:, None]
-    source, target = (offsets + routes.origin).ravel(), (offsets + routes.destination).ravel()
-    return Graph(_first_edges(source, scenario), source, target, (states, groups, len(routes)))
+    offsets = places * np.arange(states * groups, dtype=np.uint32)[:, None]
+    source, target = (offsets + routes.source).ravel(), (offsets + routes.target).ravel()
+    apart = np.arange(math.prod(scenario.shape), dtype=np.uint32)
+    return Graph(_first_edges(source, scenario), source, target, (states, groups, len(routes)), apart)
 
 
 def health_graph(scenario: Scenario, arrows: Sequence[Arrow]) -> Graph:
-    """The layout is [arrow, group, city]."""
-    _, groups, cities = scenario.shape
-    places = np.arange(groups * cities, dtype=np.uint32)
-    source = np.concatenate([int(arrow.source) * len(places) + places for arrow in arrows])
-    target = np.concatenate([int(arrow.target) * len(places) + places for arrow in arrows])
+    """The layout is [arrow, group, city]. Everyone in a city has its chances, wherever their home is."""
+    (states, groups, places), city_of, cities = scenario.shape, scenario.routes.city_of, len(scenario.cities)
+    cells = np.arange(groups * places, dtype=np.uint32)
+    source = np.concatenate([int(arrow.source) * len(cells) + cells for arrow in arrows])
+    target = np.concatenate([int(arrow.target) * len(cells) + cells for arrow in arrows])
     order = np.argsort(source, kind="stable")
     traits = tuple(
-        (arrow.trait, np.flatnonzero(order // len(places) == index))
-        for index, arrow in enumerate(arrows)
-        if arrow.trait
+        (arrow.trait, np.flatnonzero(order // len(cells) == index)) for index, arrow in enumerate(arrows) if arrow.trait
     )
-    first = _first_edges(source[order], scenario)
-    return Graph(first, source[order], target[order], (len(arrows), groups, cities), order, traits)
+    # Stored runs of the built-in diseases round each group's part of a quota apart.
+    together = scenario.has_homes or scenario.spec.disease.kind == "declared"
+    pools = np.tile(city_of, states * groups) if together else np.arange(states * len(cells))
+    return Graph(
+        _first_edges(source[order], scenario),
+        source[order],
+        target[order],
+        (len(arrows), groups, cities),
+        pools.astype(np.uint32),
+        order // places * cities + city_of[order % places],
+        np.argsort(order),
+        traits,
+    )
 
 
 def _first_edges(source: Indices, scenario: Scenario) -> Indices:

@@ -28,9 +28,9 @@ def check_chances(scenario: Scenario, graph: Graph, chances: Floats, now: Situat
                 'Run fewer ticks, or set equations = "bounded".'
             )
     elif (cell := first_improper_cell(graph.first, by_edge)) >= 0:
-        state, _, city = np.unravel_index(cell, scenario.shape)
+        state, _, place = np.unravel_index(cell, scenario.shape)
         raise SolverError(
-            f"At tick {now.tick + 1} the chances for the {scenario.states[state]} in '{scenario.cities[city]}' "
+            f"At tick {now.tick + 1} the chances for the {scenario.states[state]} in '{_city(scenario, place)}' "
             "are not probabilities. A rule or disease must keep each at 0 or more, and their sum at 1 or less."
         )
     return by_edge
@@ -40,12 +40,16 @@ def check_rates(scenario: Scenario, graph: Graph, rates: Floats, now: Situation)
     """Give the rates of continuous time by [replication or 1, edge], once sure that none is negative or infinite."""
     by_edge = _by_edge(graph, rates, now, "rates")
     if (edge := first_improper_rate(by_edge)) >= 0:
-        state, _, city = np.unravel_index(graph.source[edge], scenario.shape)
+        state, _, place = np.unravel_index(graph.source[edge], scenario.shape)
         raise SolverError(
-            f"At tick {now.tick + 1} a rate for the {scenario.states[state]} in '{scenario.cities[city]}' is "
+            f"At tick {now.tick + 1} a rate for the {scenario.states[state]} in '{_city(scenario, place)}' is "
             "negative or not finite. A rule or disease must keep each rate finite, and at 0 or more."
         )
     return by_edge
+
+
+def _city(scenario: Scenario, place: Any) -> str:
+    return scenario.cities[int(scenario.routes.city_of[place])]
 
 
 def _by_edge(graph: Graph, values: Floats, now: Situation, kind: str) -> Floats:
@@ -82,7 +86,7 @@ def check_kind(given: object, kind: type, what: str) -> None:
 
 def check_amounts(values: object, now: Situation, kind: str, *, least: float = -np.inf) -> None:
     """Check numbers that are given by [replication, group, city]."""
-    numbers = _fitting(values, now.counts[:, 0].shape, kind)
+    numbers = _fitting(values, _shape_for(values, now), kind)
     if not (np.isfinite(numbers) & (numbers >= least)).all():
         raise SolverError(f"At tick {now.tick + 1} a rule or disease gave {kind} that are not finite, or are negative.")
 
@@ -100,10 +104,16 @@ def check_columns(columns: Mapping[str, Any], now: Situation) -> dict[str, Array
     for name, values in columns.items():
         if not isinstance(name, str) or name in ("replication", "tick", "city", "group"):
             raise InputError(f"report gave a column named {name!r:.40}, which the results cannot hold. Rename it.")
-        shape = now.counts[:, 0, 0].shape if np.ndim(values) == 2 else now.counts[:, 0].shape
+        shape = now.counts[:, 0, 0].shape if np.ndim(values) == 2 else _shape_for(values, now)
         numbers = _fitting(values, shape, f"the column '{name}'")
         checked[name] = numbers if numbers.ndim in (2, 3) else np.broadcast_to(numbers, now.counts[:, 0, 0].shape)
     return checked
+
+
+def _shape_for(values: Any, now: Situation) -> tuple[int, ...]:
+    """With homes, numbers by group may be by place as well as by city."""
+    by_place = isinstance(values, np.ndarray) and values.shape[-1:] == now.cells.shape[-1:]
+    return (now.cells if by_place else now.counts)[:, 0].shape
 
 
 def _fitting(values: object, shape: tuple[int, ...], kind: str) -> Array:

@@ -14,29 +14,52 @@ from epimigrate.core.situation import Situation
 from epimigrate.kernels.runtime.jit import Floats
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import at_home
 
 # Any other state is worth 1.
 _UTILITY_KEYS = {"infected": "infected_utility", "untested_infected": "infected_utility", "dead": "death_utility"}
 
 
 def has_welfare(scenario: Scenario) -> bool:
+    if scenario.spec.disease.kind == "declared":
+        return "health_weight" in scenario.parameters
     needed = ["health_weight", *(_UTILITY_KEYS[state] for state in scenario.states if state in _UTILITY_KEYS)]
     return _prices_sickness(scenario) or all(key in scenario.parameters for key in needed)
 
 
 def welfare(scenario: Scenario, end: Situation, costs: Floats | float) -> Floats:
-    """Give [replication, group, city]. Costs fall where people set out, and the rest where they end."""
+    """Give [replication, group, place]. Costs fall where people set out, and the rest where they end."""
+    cells, parameters = end.cells, end.parameters
     if end.tick == 0:
-        return np.zeros(end.counts[:, 0].shape)
-    parameters, everyone = end.parameters, end.counts.sum(axis=1)
+        return np.zeros(cells[:, 0].shape)
+    everyone = cells.sum(axis=1)
+    if scenario.has_homes and np.shape(costs)[-1:] != everyone.shape[-1:]:  # a user's rule gave them by city
+        paying = np.broadcast_to(costs, end.counts[:, 0].shape)
+        costs = at_home(scenario, paying)
+    # Preferences are the same in every city, so the first city's serve every place.
     if _prices_sickness(scenario):
-        sickness = parameters["sickness_cost"] * end.counts[:, scenario.states.index("infected")]
-        return np.asarray(parameters.derived(endowment_utility) * everyone - costs - sickness)
+        sickness = parameters["sickness_cost"][..., :1] * cells[:, scenario.states.index("infected")]
+        return np.asarray(parameters.derived(endowment_utility)[..., :1] * everyone - costs - sickness)
     health = everyone.astype(float)
-    for index, state in enumerate(scenario.states):
-        if state in _UTILITY_KEYS:
-            health += (parameters[_UTILITY_KEYS[state]] - 1.0) * end.counts[:, index]
-    return np.asarray(parameters["endowment"] * everyone - costs + parameters["health_weight"] * health)
+    for state, loss in parameters.derived(_losses, scenario):
+        health += loss * cells[:, state]
+    return np.asarray(
+        parameters["endowment"][..., :1] * everyone - costs + parameters["health_weight"][..., :1] * health
+    )
+
+
+def utilities(scenario: Scenario, parameters: Parameters) -> Floats:
+    """Give each state's worth, as [replication or 1, state, group]."""
+    if "utility" in parameters:
+        return parameters["utility"][..., 0]
+    keys = (_UTILITY_KEYS.get(state) for state in scenario.states)
+    by_state = [parameters[key][..., 0] if key else np.ones((1, len(scenario.strata))) for key in keys]
+    return np.stack(np.broadcast_arrays(*by_state), axis=1)
+
+
+def _losses(scenario: Scenario, parameters: Parameters) -> list[tuple[int, Floats]]:
+    by_state = utilities(scenario, parameters).swapaxes(0, 1)[..., None] - 1.0
+    return [(state, loss) for state, loss in enumerate(by_state) if loss.any()]
 
 
 def endowment_utility(parameters: Parameters) -> Floats:

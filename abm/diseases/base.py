@@ -1,6 +1,5 @@
 """What every disease provides."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -102,21 +101,15 @@ class ContinuousDisease(Disease):
         return ()
 
 
-def fixed_number(arrow: Arrow, key: str) -> Stage:
-    """Make a stage in which each city sends the parameter `key`'s number of people along an arrow.
-
-    Groups share them in proportion, and they stop when nobody is left to send.
-    """
-    return functools.partial(_fixed_number, arrow, key)
-
-
-def _fixed_number(arrow: Arrow, key: str, _: Situation, now: Situation) -> Transitions | None:
-    return exactly(arrow, now.parameters[key], now) if now.parameters[key].any() else None
-
-
-def exactly(arrow: Arrow, people: Floats, now: Situation) -> Transitions:
-    """Send a number of people along an arrow in each city, or all who are left."""
-    eligible = now.counts[:, arrow.source].sum(axis=1, keepdims=True)
+def exactly(arrows: tuple[Arrow, ...], people: Floats, now: Situation) -> Transitions:
+    """Send a number of people along some arrows in each city, or all who are left. Groups share them in proportion."""
+    eligible = now.counts[:, [arrow.source for arrow in arrows]].sum(axis=(1, 2))[:, None]
     people = np.minimum(people, eligible)
     shares = np.divide(people, eligible, out=np.zeros(people.shape), where=eligible > 0)
-    return Transitions((arrow,), shares[:, None], exact=True)
+    return Transitions(arrows, np.repeat(shares[:, None], len(arrows), axis=1), exact=True)
+
+
+def from_every_stage(scenario: Scenario, arrow: Arrow) -> tuple[Arrow, ...]:
+    """A quota draws on all the stages of its state."""
+    stages = scenario.disease.stages_of(scenario.disease.names[arrow.source])
+    return tuple(arrow._replace(source=stage) for stage in stages)

@@ -14,7 +14,7 @@ from epimigrate.kernels.agents.selection import select_agents
 from epimigrate.kernels.random.flows import round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.scenarios.arrays.scenario import Scenario
-from epimigrate.scenarios.arrays.start import whole_start
+from epimigrate.scenarios.arrays.start import at_home, whole_start
 
 
 def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
@@ -22,7 +22,7 @@ def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
 
 
 class Agents(Engine):
-    """`cells` is [replication, agent]: each agent's state, group and city, packed into one number.
+    """`cells` is [replication, agent]: each agent's state, group and place, packed into one number.
 
     Agents are numbered by their first city, then group, then state, so a change to one city's starting
     states renumbers nobody elsewhere.
@@ -30,7 +30,7 @@ class Agents(Engine):
 
     def __init__(self, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None) -> None:
         start = np.zeros(scenario.shape, np.int64)
-        start[:, :: scenario.strata.bins] = whole_start(scenario)
+        start[:, :: scenario.strata.bins] = at_home(scenario, whole_start(scenario))
         super().__init__(start, replications, seed)
         self.size = int(start.sum())
         self._band_size = start[0].size  # one state's cells
@@ -42,14 +42,14 @@ class Agents(Engine):
         self._threads = threads or PassThreads()
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
-        """Give some agents' states, strata and cities, each as [replication, agent]."""
+        """Give some agents' states, strata and places, each as [replication, agent]."""
         return np.unravel_index(self.cells[:, : self.size][:, agents], self.counts.shape[1:])
 
     def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:
         if not exact:
             return self._draw(graph, chances, keys)
         # The keys are inverted so that rounding shares no bits with the agents' own draws.
-        flows = round_quotas(~keys, self.cell_counts, graph.first, chances)
+        flows = round_quotas(~keys, self.cell_counts, graph.first, chances, graph.pools)
         select_agents(keys, self.cells, self.cell_counts, graph.first, graph.target, flows)
         return flows
 

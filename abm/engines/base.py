@@ -13,7 +13,7 @@ from epimigrate.scenarios.array_types import read_only
 
 
 class Engine(ABC):
-    """Holds a batch of replications. `counts` is [replication, state, group, city], and is never edited."""
+    """Holds a batch of replications. `counts` is [replication, state, group, place], and is never edited."""
 
     def __init__(self, start: Array, replications: range, seed: int) -> None:
         self.replications: Integers = np.array(replications, np.int64)

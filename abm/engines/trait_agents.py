@@ -120,7 +120,7 @@ class TraitAgents(Agents):
         return np.asarray(sum(flows for flows, _ in parts))
 
     def _sort_into_bins(self) -> None:
-        stride = len(self._scenario.cities)
+        stride = self._scenario.shape[2]
         for name in reversed(self._names):
             edges = self._scenario.strata.edges[name].astype(np.float32)
             for edge in edges:

@@ -87,6 +87,7 @@ class Request:
     progress: bool = True
     flows: bool | None = None
     histories: int | None = None
+    by_home: bool | None = None
 
     def __post_init__(self) -> None:
         if self.resume and self.out is None:
@@ -103,14 +104,29 @@ class Request:
         for kind, name in record["custom"].items():
             if getattr(self, kind, None) is None:
                 raise InputError(f"{kind}: the recorded run used your own class {name}. Pass it again, in Python.")
-        names = ["engine", "replications", "seed", "flows", *(["histories"] if self.engine in (None, "agents") else [])]
+        names = [
+            "engine",
+            "replications",
+            "seed",
+            "flows",
+            "by_home",
+            *(["histories"] if self.engine in (None, "agents") else []),
+        ]
         recorded: dict[str, Any] = {name: record.get(name) for name in names if getattr(self, name) is None}
         return replace(self, **recorded)
 
     def job(self, scenario: Scenario) -> Job:
         histories = 0 if self.histories is None else self.histories
         own_code: dict[str, Any] = {"rule": self.rule, "disease": self.disease}
-        job = new_job(scenario, self.engine, self.seed, flows=bool(self.flows), histories=histories, **own_code)
+        job = new_job(
+            scenario,
+            self.engine,
+            self.seed,
+            flows=bool(self.flows),
+            histories=histories,
+            by_home=bool(self.by_home),
+            **own_code,
+        )
         if job.engine == "meanfield" and self.replications not in (None, 1):
             return replace(job, scenario=with_notes(job.scenario, [*job.scenario.notes, ONE_RUN]))
         return job

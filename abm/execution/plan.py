@@ -91,12 +91,17 @@ def _agent_bytes(job: Job) -> int:
 
 
 def _working_bytes(job: Job) -> int:
-    return 48 * (_edges(job) + 4 * math.prod(job.scenario.shape))
+    states, groups, places = job.scenario.shape
+    return 48 * (_edges(job) + max(4 * states, len(job.scenario.disease.passages)) * groups * places)
 
 
 def _table_bytes(job: Job) -> int:
     scenario = job.scenario
-    rows = scenario.strata.groups * len(scenario.cities) + job.histories // 2 + (_edges(job) // 2 if job.flows else 0)
+    rows = (
+        job.rows_per_tick * max(len(scenario.disease.columns), 5) // 5
+        + job.histories // 2
+        + (_edges(job) // 2 if job.flows else 0)
+    )
     return (scenario.ticks + 1) * rows * _ROW_BYTES
 
 

@@ -16,6 +16,7 @@ from epimigrate.tick.simulation import Simulation
 def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
     """Give the first tick's chance of taking each route: state, (group,) origin, destination and rate.
 
+    With homes there is also `home`. A state's later stages are named as in `ill#2`.
     The planner adds origin_price, destination_price and tax, and its caveats are in `attrs["warnings"]`.
     With preference traits, a rate is the mean over the group's bins, each weighted by its share of the
     agents that seed 0 draws.
@@ -35,7 +36,7 @@ def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
     chooser, now = model.rule.for_batch(), Simulation(model, engine).next_situation()
     moves = chooser.moves(now)
     states, groups = scenario.living_states, scenario.groups or ("",)
-    weights = engine.counts.reshape(-1, bins, len(scenario.cities)).sum(axis=(0, 2)) + 1e-200
+    weights = engine.counts.reshape(-1, bins, scenario.shape[2]).sum(axis=(0, 2)) + 1e-200
     state, group, route = np.indices((len(states), len(groups), len(routes))).reshape(3, -1)
     table = pd.DataFrame(
         {
@@ -45,6 +46,8 @@ def rates(scenario: Source, *, rule: type[Rule] | None = None) -> pd.DataFrame:
             "destination": np.array(scenario.cities)[routes.destination[route]],
         }
     )
+    if scenario.has_homes:
+        table.insert(2, "home", np.array(scenario.cities)[routes.home_of[routes.source[route]]])
     for name, by_stratum in {"rate": moves.rates[0], **chooser.report_routes(now)}.items():
         by_group = by_stratum.reshape(len(states), len(groups), bins, len(routes))
         table[name] = np.einsum("sgbr,b->sgr", by_group, weights / weights.sum()).ravel()

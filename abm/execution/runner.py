@@ -70,13 +70,19 @@ def held_outcomes(batches: Iterable[Tables]) -> Iterator[HeldColumns]:
 
 @takes_options
 def run(
-    scenario: Source, *, flows: bool | None = None, histories: int | None = None, **options: Unpack[Options]
+    scenario: Source,
+    *,
+    flows: bool | None = None,
+    histories: int | None = None,
+    by_home: bool | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Simulate a scenario. A replication depends only on the scenario, the engine, the seed and its number.
 
     scenario: as for `load`. A results folder also supplies its recorded options, for any not given here.
     flows: also record the people on each route at each tick.
     histories: also follow this many agents in each replication.
+    by_home: split each city's counts by its people's homes, where the scenario has `migration.return_rate`.
     options: engine, seed, out and the rest of `Options`.
 
     The defaults are one replication of engine "agents", or "meanfield" under paper equations.
@@ -86,7 +92,7 @@ def run(
     >>> len(result.outcomes)
     20
     """
-    request = Request(flows=flows, histories=histories, **options)
+    request = Request(flows=flows, histories=histories, by_home=by_home, **options)
     source, record = saved_run(scenario, unfinished_first=request.resume)
     request, loaded = request.filled_from(record), load(source)
     with open_workers(request.threads, request.scheduler) as workers:
@@ -148,7 +154,7 @@ def _run_into(folder: Folder, request: Request, scenario: Scenario, workers: Wor
 
 def _count_done(folder: Folder, job: Job, names: list[str]) -> int:
     rows = {name: folder.rows(name) for name in names}
-    each = (job.scenario.ticks + 1) * job.scenario.strata.groups * len(job.scenario.cities)
+    each = (job.scenario.ticks + 1) * job.rows_per_tick
     if rows["outcomes"] < folder.kept or rows["counts"] != each * rows["outcomes"]:
         raise InputError(f"{folder.path}: its tables do not match its record. Restore them, or repeat the run.")
     return rows["outcomes"]

@@ -20,6 +20,7 @@ from epimigrate.kernels.agents.selection import select_agents
 from epimigrate.kernels.random.counters import agent_draw
 from epimigrate.kernels.random.flows import round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import suggest
 from epimigrate.tick.model import Model
 
@@ -44,12 +45,15 @@ class Offer:
         place = bisect.bisect_right(self._running, luck)
         return self._names[place] if place < len(self._names) else None
 
-    def edge_to(self, name: str, luck: float) -> int | None:
-        """Give the edge that leads to `name`, if any. Of several, it is the one that luck took."""
+    def edge_to(self, name: str, luck: float, *, stays: bool) -> int | None:
+        """Give the edge that leads to `name`, if any. Of several, it is the one that luck took.
+
+        Someone who `stays` in a state takes an edge only if luck leads to its next stage.
+        """
         place = bisect.bisect_right(self._running, luck)
         if place < len(self._names) and self._names[place] == name:
             return self._edges[place]
-        return self._edges[self._names.index(name)] if name in self.chances else None
+        return self._edges[self._names.index(name)] if name in self.chances and not stays else None
 
 
 def _draw_changed(luck: float, chances: Mapping[str, float]) -> str | None:
@@ -72,15 +76,15 @@ class Decider(Protocol):
 
 
 class Axis:
-    """Reads and changes one part of a cell's number: its state, or its city."""
+    """Reads and changes one part of a cell's number: its state, or its place. Several of those may share a name."""
 
     def __init__(self, kind: str, method: str, names: Sequence[str], stride: int, cells: Array) -> None:
         self.method = method  # the one of `Person` that decides it
         self._kind, self._names, self._stride, self.cells = kind, names, stride, cells
-        self._numbers = {name: number for number, name in enumerate(names)}
+        self._numbers = {name: number for number, name in reversed(list(enumerate(names)))}
 
     def name_in(self, cell: int) -> str:
-        return self._names[cell // self._stride % len(self._names)]
+        return self._names[self._number_in(cell)]
 
     def name_of(self, person: int) -> str:
         return self.name_in(self.cells.item(person))
@@ -92,8 +96,36 @@ class Axis:
                 f"To change nothing, {self.method} returns self.{self._kind}."
             )
         if name not in self._numbers:
-            raise InputError(f"A person's {self._kind} cannot be {name!r:.60}. {suggest(name, self._names)}")
-        return cell + (self._numbers[name] - self._numbers[self.name_in(cell)]) * self._stride
+            raise InputError(f"A person's {self._kind} cannot be {name!r:.60}. {suggest(name, self._numbers)}")
+        here = self._number_in(cell)
+        return cell if name == self._names[here] else cell + (self._reached(here, name) - here) * self._stride
+
+    def _number_in(self, cell: int) -> int:
+        return cell // self._stride % len(self._names)
+
+    def _reached(self, _: int, name: str) -> int:
+        return self._numbers[name]
+
+
+class HomeAxis(Axis):
+    """People who have a home can be only there, or at the end of one of its routes."""
+
+    def __init__(self, scenario: Scenario, cells: Array) -> None:
+        routes, cities = scenario.routes, scenario.cities
+        super().__init__("city", "choose_city", [cities[city] for city in routes.city_of], 1, cells)
+        self._homes: list[str] = [cities[home] for home in routes.home_of]
+        self._places = {pair: place for place, pair in enumerate(zip(self._homes, self._names, strict=True))}
+
+    def home_of(self, person: int) -> str:
+        return self._homes[self._number_in(self.cells.item(person))]
+
+    def _reached(self, here: int, name: str) -> int:
+        if (pair := (self._homes[here], name)) not in self._places:
+            raise InputError(
+                f"A person whose home is '{pair[0]}' cannot be in '{name}', as no route leads there from home. "
+                "Give that pair a natural_rate above 0."
+            )
+        return self._places[pair]
 
 
 class People(Agents):
@@ -103,8 +135,12 @@ class People(Agents):
         scenario = self._scenario = model.scenario
         super().__init__(scenario, range(1), seed)
         self._cells, self._travel = self.cells[0], model.move_graph
-        self.cities = Axis("city", "choose_city", scenario.cities, 1, self._cells)
-        self.states = Axis("state", "next_state", scenario.states, self._band_size, self._cells)
+        self.cities = (
+            HomeAxis(scenario, self._cells)
+            if scenario.has_homes
+            else Axis("city", "choose_city", scenario.cities, 1, self._cells)
+        )
+        self.states = Axis("state", "next_state", scenario.disease.names, self._band_size, self._cells)
         self.detours: Counter[tuple[int, int]] = Counter()
         self._persons: list[Decider] = []
         self._living_cells = len(scenario.living_states) * self._band_size
@@ -126,7 +162,7 @@ class People(Agents):
         return (person for person in self._persons if self._cells.item(person.number) < self._living_cells)
 
     def group_of(self, person: int) -> str | None:
-        stratum = self._cells.item(person) % self._band_size // len(self._scenario.cities)
+        stratum = self._cells.item(person) % self._band_size // self._scenario.shape[2]
         groups = self._scenario.groups
         return groups[stratum // self._scenario.strata.bins] if groups else None
 
@@ -172,7 +208,7 @@ class People(Agents):
             self._asking = person.number, offer, luck
             answer = getattr(person, axis.method)(dict(offer.chances))
             stays = axis.changed(cell, answer) == cell
-            edge = None if stays or self._cells.item(person.number) != cell else offer.edge_to(answer, luck)
+            edge = None if self._cells.item(person.number) != cell else offer.edge_to(answer, luck, stays=stays)
             if edge is None:
                 self.send(person.number, axis, answer)
             else:
@@ -197,7 +233,7 @@ class People(Agents):
         self, graph: Graph, axis: Axis, chances: Floats, keys: NDArray[np.uint64]
     ) -> Iterator[tuple[Decider, Offer]]:
         """Fill the quotas as engine `agents` does, and offer each place to its holder as a certainty."""
-        quotas = round_quotas(~keys, self.cell_counts, graph.first, chances)
+        quotas = round_quotas(~keys, self.cell_counts, graph.first, chances, graph.pools)
         before, after = self.cells.copy(), self.cells.copy()
         select_agents(keys, after, self.cell_counts, graph.first, graph.target, quotas)
         for person in self.living():

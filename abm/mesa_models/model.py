@@ -8,6 +8,7 @@ import mesa
 import pandas as pd
 
 from epimigrate.core.machine import usable_cores
+from epimigrate.core.situation import by_city
 from epimigrate.diseases.base import Disease
 from epimigrate.engines.by_name import new_engine
 from epimigrate.engines.threads import PassThreads
@@ -68,7 +69,7 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
         self._mesa_step, self.__dict__["step"] = self.step, self._sure_step
         scenario = self._job.scenario
         self.seed, self.ticks = self._job.seed, scenario.ticks
-        self.cities, self.states, self.groups = scenario.cities, scenario.states, scenario.groups
+        self.cities, self.states, self.groups = scenario.cities, scenario.disease.columns, scenario.groups
         self.running = self.ticks > 0
         self._failed = False
         self._simulation = self._start(Model(scenario, rule, disease))
@@ -91,10 +92,11 @@ class MesaModel(mesa.Model):  # type: ignore[misc]
 
     def count(self, state: str | None = None, *, city: str | None = None, group: str | None = None) -> float:
         """Give the people now in a state, city and group. What is not given is summed over, the dead included."""
-        states = _chosen("state", state, self.states)
-        if (untested := f"untested_{state}") in self.states:  # as in the table, which gives true states
-            states = [self.states.index(name) for name in (str(state), untested)]
-        cells = self._simulation.engine.counts[0][..., _chosen("city", city, self.cities)][states]
+        _chosen("state", state, self.states)
+        # As in the table, a state includes its stages, and those who are in it untested.
+        states = [state is None or name in (state, f"untested_{state}") for name in self._job.scenario.disease.names]
+        counts = by_city(self._job.scenario, self._simulation.engine.counts[0])
+        cells = counts[..., _chosen("city", city, self.cities)][states]
         people = by_group(cells, self._job.scenario.strata.bins)[:, _chosen("group", group, self.groups)]
         total: float = people.sum().item()
         return total

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import mesa
 
 from epimigrate.errors import InputError
-from epimigrate.mesa_models.engine import People
+from epimigrate.mesa_models.engine import HomeAxis, People
 
 
 class Person(mesa.Agent):  # type: ignore[misc]
@@ -40,7 +40,8 @@ class Person(mesa.Agent):  # type: ignore[misc]
     def next_state(self, chances: dict[str, float]) -> str:
         """Give the state to be in next: any state, or `self.state` for no change.
 
-        `chances` holds the disease's chance for each state that can follow this one, traits included.
+        `chances` holds the disease's chance for each state that can follow this one, traits included. Before
+        the last of a state's stages, the state's own name holds the chance of moving on a stage.
         """
         return self.draw(chances) or self.state
 
@@ -62,6 +63,12 @@ class Person(mesa.Agent):  # type: ignore[misc]
     @city.setter
     def city(self, name: str) -> None:
         self._engine.send(self.number, self._engine.cities, name)
+
+    @property
+    def home(self) -> str | None:
+        """The city in which this person started, if the scenario has `migration.return_rate`."""
+        cities = self._engine.cities
+        return cities.home_of(self.number) if isinstance(cities, HomeAxis) else None
 
     @property
     def state(self) -> str:

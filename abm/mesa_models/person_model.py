@@ -1,11 +1,11 @@
 """A Mesa model with an agent for each person."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from epimigrate.core.graph import Arrow
 from epimigrate.diseases.base import Disease
 from epimigrate.errors import InputError
 from epimigrate.mesa_models.engine import People, TraitPeople
@@ -19,7 +19,6 @@ from epimigrate.tick.model import Model
 from epimigrate.tick.simulation import Simulation, Step
 
 MOST_PERSONS = 5_000_000
-_INFECTED_STATES = ("exposed", "infected", "untested_infected")
 
 
 class PersonModel(MesaModel):
@@ -106,22 +105,22 @@ class PersonModel(MesaModel):
 
     def _catch_up(self) -> None:
         """Let rules, diseases and the recorder see what people did between draws."""
-        people, simulation = self._people, self._simulation
-        people.settle()
-        simulation.now = replace(simulation.now, counts=people.counts, trait_totals=people.trait_totals())
+        self._people.settle()
+        self._simulation.catch_up()
 
     def _enter_detours(self, step: Step) -> None:
-        """Add the changes that took no edge to the tick's moves and new infections."""
+        """Add the changes that took no edge to the tick's moves and changes of state."""
         scenario, detours = self._job.scenario, self._people.detours
-        infected = [state in _INFECTED_STATES for state in self.states]
-        infections = np.zeros((1, *scenario.shape[1:]), np.int64)
+        graph, city_of = scenario.disease, scenario.routes.city_of
         for cells, people in detours.items():
-            (state, new_state), (stratum, _), (city, new_city) = np.array(np.unravel_index(cells, scenario.shape))
-            if city != new_city:
-                journey = Journey(self.tick, state, stratum // scenario.strata.bins, city, new_city)
-                self._recorder.detours[journey] += people
-            elif infected[new_state] and not infected[state]:
-                infections[0, stratum, city] += people
-        step.changed["infection"] = step.changed.get("infection", 0) + infections
+            (state, new_state), (stratum, _), (place, new_place) = np.array(np.unravel_index(cells, scenario.shape))
+            if place != new_place:
+                column, group = graph.columns.index(graph.names[state]), stratum // scenario.strata.bins
+                self._recorder.detours[Journey(self.tick, column, group, city_of[place], city_of[new_place])] += people
+                continue
+            taken = np.zeros((1, 1, *scenario.shape[1:]), np.int64)
+            taken[0, 0, stratum, place] = people
+            name = "infection" if new_state in graph.carrying and state not in graph.carrying else "detour"
+            step.draws.append(((Arrow(name, state, new_state),), taken))
         self._own_code |= bool(detours)
         detours.clear()

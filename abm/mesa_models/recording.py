@@ -55,7 +55,12 @@ class LiveRecorder(Recorder):
     def _with_detours(self, flows: pa.Table) -> pa.Table:
         scenario = self._scenario
         extra = pd.DataFrame(list(self.detours)).assign(replication=0, people=list(self.detours.values()))
-        names = {"state": scenario.living_states, "group": scenario.groups or ("",)}
+        if scenario.dates is not None:
+            extra["date"] = scenario.dates[extra["tick"]].astype("datetime64[ms]")
+        names = {
+            "state": [name for name in scenario.disease.columns if name != "dead"],
+            "group": scenario.groups or ("",),
+        }
         for column, labels in (names | dict.fromkeys(("origin", "destination"), scenario.cities)).items():
             extra[column] = pd.Categorical.from_codes(extra[column].to_numpy(), pd.Index(labels))
         routed = [flows.to_pandas()] if len(flows) else []

@@ -1,12 +1,15 @@
 """The standard figure of a run, and the style that every figure shares."""
 
+import datetime
 import io
+import itertools
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
@@ -14,13 +17,17 @@ from matplotlib.text import Text
 
 from epimigrate.errors import InputError
 from epimigrate.results.fonts import fonts_for
+from epimigrate.results.outcomes import infected_in
 from epimigrate.results.summary import run_title
+from epimigrate.scenarios.keys.diseases import UNTESTED
+from epimigrate.scenarios.keys.spec import graph_of
 from epimigrate.storage.layout import exists
 from epimigrate.storage.output import check_figure, figure_mark, user_path, write_file
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 STATE_COLOURS = dict(zip(("susceptible", "infected", "recovered", "exposed"), COLOURS, strict=False), dead="#000000")
+_MORE_COLOURS = ("#D55E00", "#E69F00", "#882255", "#56B4E9", "#999933", "#332288", "#44AA99", "#AA4499", "#777777")
 _BACKGROUND = "#BBBBBB"
 _METADATA_KEYS = {"png": "Software", **dict.fromkeys(("svg", "pdf", "eps", "ps"), "Creator")}
 _PILLOW_KEYS = {"jpg": "comment", "jpeg": "comment", "tif": "description", "tiff": "description", "webp": "xmp"}
@@ -47,6 +54,29 @@ def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]
         panel.spines[["top", "right"]].set_visible(False)
         panel.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
     return figure, axes
+
+
+def state_colours(states: Iterable[str]) -> dict[str, str]:
+    """Give the familiar states their own colours, and the others the rest in turn. Results hold no untested apart."""
+    shown = [state for state in states if state not in UNTESTED]
+    taken = {STATE_COLOURS.get(state) for state in shown}
+    spare = itertools.cycle([colour for colour in _MORE_COLOURS if colour not in taken])
+    return {state: STATE_COLOURS.get(state) or next(spare) for state in shown}
+
+
+def show_dates(figure: Figure, start: datetime.date | str | None, days_per_tick: float | None) -> Figure:
+    """Mark every axis of ticks with dates, if the scenario has a start."""
+    for panel in (panel for panel in figure.axes if start and panel.get_xlabel() == "tick"):
+        first, days, limits = dates.date2num(np.datetime64(start)), days_per_tick or 1.0, panel.get_xlim()
+        span = first + max(limits[0], 0.0) * days, first + max(limits[1] * days, 3.0)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+        marks = [mark for mark in locator.tick_values(*dates.num2date(span)) if span[0] <= mark <= span[1]]
+        form = "%b %Y" if span[1] - span[0] > 150 else "%d %b"
+        panel.set_xticks(
+            [(mark - first) / days for mark in marks], [f"{dates.num2date(mark):{form}}" for mark in marks]
+        )
+        panel.set(xlabel="date" if "Y" in form else f"date, from {start}", xlim=limits)
+    return figure
 
 
 def plain_text(text: str) -> str:
@@ -85,10 +115,12 @@ def draw_result(provenance: dict[str, Any], counts: pd.DataFrame) -> Figure:
     scenario, replications = provenance["scenario"], provenance["replications"]
     cities = [city["name"] for city in scenario["cities"]]
 
+    disease, counts = graph_of(scenario), without_homes(counts)
+
     def column(name: str) -> np.ndarray:
         return counts[name].to_numpy().reshape(replications, scenario["ticks"] + 1, len(cities), -1)
 
-    by_city = {"Infected": ("people", column("infected").sum(axis=3))}
+    by_city = {"Infected": ("people", infected_in(column, disease).sum(axis=3))}
     if "hospital_load" in counts:
         by_city["Hospital load"] = ("patients per bed", column("hospital_load")[..., 0])
     if "dead" in counts:
@@ -96,9 +128,15 @@ def draw_result(provenance: dict[str, Any], counts: pd.DataFrame) -> Figure:
     bands = ". Lines are means; bands hold 95% of runs" if replications > 1 else ""
     layout = (2, 2) if len(by_city) == 3 else (1, 1 + len(by_city))
     figure, (whole, *panels) = new_figure(run_title(provenance) + bands, *layout)
-    states = [state for state in STATE_COLOURS if state in counts]
-    lines = [draw_band(whole, column(state).sum(axis=(2, 3)), STATE_COLOURS[state]) for state in states]
-    whole.legend(lines, states, frameon=False)
+    colours = state_colours(disease.columns)
+    lines = [draw_band(whole, column(state).sum(axis=(2, 3)), colour) for state, colour in colours.items()]
+    whole.legend(
+        lines,
+        map(plain_text, colours),
+        frameon=False,
+        ncols=1 + len(lines) // 10,
+        fontsize=8 if len(lines) > 5 else None,
+    )
     whole.set(title="Everyone", xlabel="tick", ylabel="people")
     named = np.sort(np.argsort(-by_city["Infected"][1].mean(axis=0).max(axis=0), kind="stable")[: len(COLOURS)])
     for panel, (title, (unit, paths)) in zip(panels, by_city.items(), strict=True):
@@ -109,7 +147,16 @@ def draw_result(provenance: dict[str, Any], counts: pd.DataFrame) -> Figure:
     heading = f"Worst {len(named)} of {len(cities):,}" if len(named) < len(cities) else None
     names = [plain_text(cities[city][:30]) for city in named]
     panels[0].legend(lines, names, title=heading, frameon=False, loc="upper right")
-    return figure
+    return show_dates(figure, scenario.get("start"), scenario.get("days_per_tick"))
+
+
+def without_homes(counts: pd.DataFrame) -> pd.DataFrame:
+    """Undo the option `by_home`."""
+    if "home" not in counts:
+        return counts
+    keys = [name for name in ("replication", "tick", "date", "city", "group") if name in counts]
+    how = {name: "first" if name == "hospital_load" else "sum" for name in counts.columns.drop([*keys, "home"])}
+    return counts.groupby(keys, observed=True, as_index=False).agg(how)
 
 
 def draw_cities(panel: Axes, paths: np.ndarray, named: np.ndarray) -> list[Any]:

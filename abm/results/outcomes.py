@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Container
 
+import numpy as np
+
 from epimigrate.scenarios.array_types import Array
+from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 
 # Every outcome of a run or an experiment, in the order shown.
 LABELS = {
@@ -17,10 +20,9 @@ LABELS = {
 }
 
 
-def outcomes_of(columns: Container[str], path: Callable[[str], Array]) -> dict[str, Array]:
+def outcomes_of(columns: Container[str], path: Callable[[str], Array], disease: DiseaseGraph) -> dict[str, Array]:
     """Give each outcome that the columns allow. `path` gives a column as [replication, tick, …], summed as wanted."""
-    infected = path("infected")
-    outcomes = {"cases": path("new_infections").sum(axis=1)}
+    infected, outcomes = infected_in(path, disease), {"cases": path("new_infections").sum(axis=1)}
     if "dead" in columns:
         dead = path("dead")
         outcomes["deaths"] = dead[:, -1] - dead[:, 0]
@@ -29,3 +31,8 @@ def outcomes_of(columns: Container[str], path: Callable[[str], Array]) -> dict[s
     if "welfare" in columns:
         outcomes["welfare"] = path("welfare").sum(axis=1)
     return outcomes
+
+
+def infected_in(path: Callable[[str], Array], disease: DiseaseGraph) -> Array:
+    """Under a declared disease, the infected are those in the states that transmit."""
+    return np.asarray(sum(map(path, disease.infected)) if disease.infected else 0 * path("new_infections"))

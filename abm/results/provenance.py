@@ -21,6 +21,7 @@ _NOUNS = {
     "kind": "experiment",
     "flows": "option",
     "histories": "option",
+    "by_home": "option",
     "fingerprint": "scenario at some point of the design",
 }
 
@@ -34,6 +35,7 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
         "replications": replications,
         "flows": job.flows,
         "histories": job.histories,
+        **({"by_home": True} if job.by_home else {}),
         "custom": {key: f"{given.__module__}.{given.__qualname__}" for key, given in own_code.items() if given},
         "notes": list(job.scenario.notes),
         "versions": {

@@ -1,15 +1,20 @@
 """Turn a batch's ticks into tables: counts, flows and histories."""
 
-from collections.abc import Sequence
+import functools
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
+from epimigrate.core.graph import Arrow
+from epimigrate.core.situation import add_along, by_city
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.kernels.runtime.jit import Array, Flags, Integers
 from epimigrate.results.outcomes import LABELS, outcomes_of
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import at_home
 from epimigrate.storage.parquet import Tables
 from epimigrate.tick.job import Job
 from epimigrate.tick.simulation import Simulation, Step
@@ -20,6 +25,10 @@ def labels(codes: Array, names: Sequence[str]) -> pa.Array:
     return pa.DictionaryArray.from_arrays(np.ravel(codes).astype(np.int32, copy=False), pa.array(names, pa.string()))
 
 
+def _dates(scenario: Scenario, ticks: Integers) -> dict[str, Array]:
+    return {} if scenario.dates is None else {"date": scenario.dates[ticks].astype("datetime64[ms]")}
+
+
 def by_group(values: Array, bins: int) -> Array:
     """Add each group's bins together, along the last axis but one."""
     if bins == 1:
@@ -28,25 +37,40 @@ def by_group(values: Array, bins: int) -> Array:
     return np.asarray(values.reshape(*leading, strata // bins, bins, last).sum(axis=-2))
 
 
+def by_name_and_pair(scenario: Scenario, moved: Array) -> Array:
+    """Turn [replication, living state, group, route] into the same with stages added up, and routes by their cities."""
+    pairs, pair_of = scenario.routes.pairs
+    names = scenario.disease.names[: len(scenario.living_states)]
+    if len(distinct := dict.fromkeys(names)) < len(names):
+        moved = np.stack([_in_state(scenario, moved, name) for name in distinct], axis=1)
+    return moved if pair_of is None else add_along(moved, pair_of, len(pairs))
+
+
+def _in_state(scenario: Scenario, people: Array, name: str) -> Array:
+    first, *later = scenario.disease.stages_of(name)
+    return people[:, first] + people[:, later].sum(axis=1) if later else people[:, first]
+
+
 class FlowLog:
     def __init__(self, scenario: Scenario, replications: Integers) -> None:
         self._scenario, self._replications = scenario, replications
         self._moved: list[Array] = []
 
     def record(self, step: Step) -> None:
-        self._moved.append(by_group(step.moved, self._scenario.strata.bins))
+        self._moved.append(by_name_and_pair(self._scenario, by_group(step.moved, self._scenario.strata.bins)))
 
     def table(self) -> pa.Table:
-        scenario = self._scenario
+        scenario, (routes, _) = self._scenario, self._scenario.routes.pairs
         moved = np.stack(self._moved, axis=1) if self._moved else np.zeros((0,) * 5, np.int64)
         row, tick, state, group, route = taken = np.nonzero(moved)
         columns = {
             "replication": self._replications[row],
             "tick": tick + 1,
-            "state": labels(state, scenario.living_states),
+            **_dates(scenario, tick + 1),
+            "state": labels(state, [name for name in scenario.disease.columns if name != "dead"]),
             **({"group": labels(group, scenario.groups)} if scenario.groups else {}),
-            "origin": labels(scenario.routes.origin[route], scenario.cities),
-            "destination": labels(scenario.routes.destination[route], scenario.cities),
+            "origin": labels(routes.origin[route], scenario.cities),
+            "destination": labels(routes.destination[route], scenario.cities),
             "people": moved[taken],
         }
         return pa.table(columns)
@@ -65,18 +89,22 @@ class HistoryLog:
 
     def table(self) -> pa.Table:
         scenario, engine = self._scenario, self._engine
-        cells = np.stack(self._cells, axis=2)
+        graph, each = scenario.disease, math.prod(scenario.shape[1:])
+        stage, rest = np.divmod(np.stack(self._cells, axis=2).astype(np.int64), each)
+        cells = np.array([graph.columns.index(name) for name in graph.names])[stage] * each + rest
         changed = np.ones(cells.shape, bool)
         changed[..., 1:] = cells[..., 1:] != cells[..., :-1]
         row, member, tick = np.nonzero(changed)
-        state, stratum, city = np.unravel_index(cells[changed], scenario.shape)
+        state, stratum, place = np.unravel_index(cells[changed], scenario.shape)
         traits = engine.trait_values(self._sample) if isinstance(engine, TraitAgents) else {}
         columns = {
             "replication": engine.replications[row],
             "agent": self._sample[member],
             "tick": tick,
-            "city": labels(city, scenario.cities),
-            "state": labels(state, scenario.states),
+            **_dates(scenario, tick),
+            "city": labels(scenario.routes.city_of[place], scenario.cities),
+            **({"home": labels(scenario.routes.home_of[place], scenario.cities)} if scenario.has_homes else {}),
+            "state": labels(state, graph.columns),
             **({"group": labels(stratum // scenario.strata.bins, scenario.groups)} if scenario.groups else {}),
             **{name: values[row, member].astype(float) for name, values in traits.items()},
         }
@@ -89,7 +117,15 @@ class Recorder:
     def __init__(self, job: Job, simulation: Simulation) -> None:
         self._scenario, self._simulation = job.scenario, simulation
         self._replications = simulation.engine.replications
-        self._columns: dict[str, Array] = {}  # each is [tick, replication, group, city]
+        routes, graph = job.scenario.routes, job.scenario.disease
+        self._by_home = np.lexsort((routes.home_of, routes.city_of)) if job.by_home else None  # each row's place
+        entered = {way.target for way in graph.passages} | {quota.target for quota in graph.quotas}
+        self._entered = [  # a user's class may lead anywhere
+            state
+            for state in map(graph.names.index, graph.columns if job.scenario.spec.disease.kind == "declared" else ())
+            if state in entered or job.disease
+        ]
+        self._columns: dict[str, Array] = {}  # each is [tick, replication, group, city or place]
         self._bounds: dict[str, Flags] = {}  # each is [tick, replication, city]
         self._logs: dict[str, FlowLog | HistoryLog] = {}
         if job.flows:
@@ -122,13 +158,12 @@ class Recorder:
         }
 
     def _record_columns(self, step: Step | None) -> None:
-        scenario, counts = self._scenario, self._simulation.now.counts
-        columns = {state: counts[:, index] for index, state in enumerate(scenario.states)}
-        infections = step.changed.get("infection") if step else None
-        columns["new_infections"] = np.zeros_like(counts[:, 0]) if infections is None else infections
-        for name, values in (columns | self._simulation.report(step)).items():
+        scenario, columns = self._scenario, self._own_columns(step) | self._simulation.report(step)
+        for name, values in columns.items():
+            values = self._by_row(values) if scenario.has_homes else values
             if name not in self._columns:
-                shape = (scenario.ticks + 1, len(counts), scenario.strata.groups, len(scenario.cities))
+                width = len(scenario.cities) if self._by_home is None else len(self._by_home)
+                shape = (scenario.ticks + 1, len(self._replications), scenario.strata.groups, width)
                 self._columns[name] = np.zeros(shape, values.dtype)
             elif values.dtype != self._columns[name].dtype:  # as when a column starts with whole zeros
                 self._columns[name] = self._columns[name].astype(
@@ -137,17 +172,49 @@ class Recorder:
             grouped = values[:, None] if values.ndim == 2 else by_group(values, scenario.strata.bins)
             self._columns[name][self._simulation.tick] = grouped
 
+    def _own_columns(self, step: Step | None) -> dict[str, Array]:
+        scenario, cells = self._scenario, self._simulation.now.cells
+
+        def taking(chosen: Callable[[Arrow], bool]) -> Array:
+            people = step.taking(chosen) if step else None
+            return np.zeros_like(cells[:, 0]) if people is None else people
+
+        columns = {name: _in_state(scenario, cells, name) for name in scenario.disease.columns}
+        columns["new_infections"] = taking(lambda arrow: arrow.name == "infection")
+        for state in self._entered:
+            columns[f"new_{scenario.states[state]}"] = taking(functools.partial(_enters, scenario.disease.names, state))
+        if scenario.has_homes:
+            columns["visitors"] = cells[:, : len(scenario.living_states)].sum(axis=1)
+            columns["visitors"][..., : len(scenario.cities)] = 0
+        return columns
+
+    def _by_row(self, values: Array) -> Array:
+        """By home, what a whole city shares is repeated, and what is given for its groups goes to its own people."""
+        scenario = self._scenario
+        if self._by_home is None:
+            return values if values.shape[-1] == 1 else by_city(scenario, values)
+        if values.shape[-1] < len(self._by_home):
+            values = np.broadcast_to(values, (*values.shape[:-1], len(scenario.cities)))
+            values = values[:, scenario.routes.city_of] if values.ndim == 2 else at_home(scenario, values)
+        return values[..., self._by_home]
+
     def _counts_table(self, rows: dict[str, Array]) -> pa.Table:
         shape = rows["new_infections"].shape
         row, tick, city, group = np.broadcast_arrays(*np.indices(shape, sparse=True))
         keys = {"replication": self._replications[row].ravel(), "tick": tick.flatten()}
-        keys["city"] = labels(city, self._scenario.cities)
+        keys |= _dates(self._scenario, keys["tick"])
+        if self._by_home is None:
+            keys["city"] = labels(city, self._scenario.cities)
+        else:
+            routes = self._scenario.routes
+            for name, of_place in (("city", routes.city_of), ("home", routes.home_of)):
+                keys[name] = labels(of_place[self._by_home][city], self._scenario.cities)
         if self._scenario.groups:
             keys["group"] = labels(group, self._scenario.groups)
         return pa.table(keys | {name: values.ravel() for name, values in rows.items()})
 
     def outcomes_table(self, rows: dict[str, Array]) -> pa.Table:
-        found = outcomes_of(rows, lambda name: rows[name].sum(axis=(2, 3)))
+        found = outcomes_of(rows, lambda name: rows[name].sum(axis=(2, 3)), self._scenario.disease)
         if "hospital_load" in rows:
             found["peak_hospital_load"] = rows["hospital_load"].max(axis=(1, 2, 3))
         kept = [name for name in LABELS if name in found and name != "final_infected"]
@@ -156,3 +223,7 @@ class Recorder:
             outcomes[f"bound_{name}"] = active.sum(axis=(0, 2))
             outcomes[f"first_{name}"] = active.any(axis=2).argmax(axis=0)
         return pa.table(outcomes)
+
+
+def _enters(names: Sequence[str], state: int, arrow: Arrow) -> bool:
+    return arrow.target == state and names[arrow.source] != names[state]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from epimigrate.results.outcomes import LABELS
 from epimigrate.scenarios.arrays.scenario import people_and_cities
+from epimigrate.scenarios.keys.spec import graph_of
 
 # For each bound: what happened under bounded equations, and what went unchecked under the paper's.
 _WORDING = {
@@ -31,6 +32,8 @@ _WORDING = {
         "the chances of recovery and death were held at their joint bound of 1",
         "the chances of recovery and death summed past their bound of 1",
     ),
+    "chance_floor": ("a transition's chance fell below 0, and was clipped to 0",) * 2,
+    "chance_ceiling": ("a state's chances summed past 1, and the later ones were clipped",) * 2,
     "rate_floor": (
         "a migration rate was held at its bound of 0",
         "a migration rate fell past its bound of 0",
@@ -164,7 +167,9 @@ def _counted(number: int, one: str, many: str) -> str:
 
 
 def _rounding_warnings(provenance: dict[str, Any], outcomes: Columns) -> list[str]:
-    given = sum(city.get("infected", 0) for city in provenance["scenario"]["cities"])
-    if given and not outcomes["peak_infected"].any():
+    if outcomes["peak_infected"].any():
+        return []
+    scenario = provenance["scenario"]
+    if given := sum(city.get(state, 0) for state in graph_of(scenario).infected for city in scenario["cities"]):
         return [f"Warning: at this scale the {given:,.10g} infected round to nobody. Raise scale, or infected."]
     return []

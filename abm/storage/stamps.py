@@ -58,7 +58,8 @@ def _mismatches(file: pq.ParquetFile, record: dict[str, Any], name: str) -> Iter
     needed = [*_NEEDED[name], *([] if is_run else ["point", "group"])]
     needed += ["group"] * (name != "outcomes" and bool(scenario.get("groups")))
     yield from (f"the column {column} is missing" for column in needed if column not in schema.names)
-    each = (scenario["ticks"] + 1) * len(cities) * len(scenario.get("groups") or [None]) if name == "counts" else 1
+    places = load(scenario).shape[2] if record.get("by_home") else len(cities)
+    each = (scenario["ticks"] + 1) * places * len(scenario.get("groups") or [None]) if name == "counts" else 1
     if is_run and name in ("counts", "outcomes") and (rows := file.metadata.num_rows) != replications * each:
         yield f"there are {rows:,} rows, and not {replications * each:,}"
     if not is_run and (found := len(file.read(["replication"])["replication"].unique())) != replications:

@@ -7,8 +7,8 @@ import numpy as np
 
 from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_arrows, check_rates
-from epimigrate.core.situation import Situation
-from epimigrate.diseases.base import ContinuousDisease, exactly
+from epimigrate.core.situation import Situation, situation
+from epimigrate.diseases.base import ContinuousDisease, exactly, from_every_stage
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
 from epimigrate.errors import InputError
@@ -19,7 +19,8 @@ from epimigrate.tick.model import Model
 from epimigrate.tick.ode import TickEquations
 from epimigrate.tick.substeps import Pace, Pacer, cut_tick, instalment
 
-Movements = tuple[Array, dict[str, Array]]  # as `Step.moved` and `Step.changed`
+Taken = tuple[Sequence[Arrow], Array]  # some arrows, and who took each: [replication, arrow, group, place]
+Movements = tuple[Array, list[Taken]]  # as `Step.moved` and `Step.draws`
 
 
 class Stepper(Protocol):
@@ -28,6 +29,8 @@ class Stepper(Protocol):
     now: Situation
 
     def advance(self, graph: Graph, chances: Floats, decision: int, *, exact: bool) -> Array: ...
+
+    def catch_up(self) -> None: ...
 
 
 class Clock:
@@ -40,7 +43,10 @@ class Clock:
         self._pacer = None if isinstance(engine, MeanField) else Pacer(model.disease)
         self.pace: Pace | None = None
 
-    def run_tick(self, simulation: Stepper, moves: Moves) -> Movements:
+    def run_tick(self, simulation: Stepper, moves: Moves | None) -> Movements:
+        """`moves` is None if people have made their moves for this tick."""
+        made = int(moves is None)
+        moves = moves or Moves(np.zeros((1, *self._travel.layout)))
         if moves.exact:
             raise InputError("A rule gave exact moves, but in continuous time its numbers are rates. Leave out exact.")
         now = simulation.now
@@ -49,52 +55,46 @@ class Clock:
             check_arrows(self._model.scenario, [arrow])
             check_amounts(people, now, "quotas", least=0.0)
         if self._pacer is None:
-            return self._solve(now, np.asarray(moves.rates))
+            return self._solve(simulation, np.asarray(moves.rates))
         self.pace = self._pacer.pace(now, np.asarray(moves.rates))
-        return self._draw_tick(simulation, self.pace, travel)
+        return self._draw_tick(simulation, self.pace, travel, made)
 
-    def _solve(self, start: Situation, rates: Floats) -> Movements:
-        self._health_rates(start)
+    def _solve(self, simulation: Stepper, rates: Floats) -> Movements:
+        self._health_rates(start := simulation.now)
         # Nothing is random, so every replication is the first.
-        first = Situation(start.tick, start.replications[:1], start.counts[:1], start.parameters)
+        first = situation(self._model.scenario, start.tick, start.replications[:1], start.cells[:1], start.parameters)
         equations = TickEquations(self._disease, first, rates[0])
         counts, moved, taken = (np.repeat(part[None], len(start.counts), axis=0) for part in equations.solve())
         self._engine.counts = counts
-        return moved, _by_name(equations.arrows, taken)
+        simulation.catch_up()
+        return moved, [(equations.arrows, taken)]
 
-    def _draw_tick(self, simulation: Stepper, pace: Pace, travel: Floats) -> Movements:
+    def _draw_tick(self, simulation: Stepper, pace: Pace, travel: Floats, made: int) -> Movements:
         quotas = self._disease.quotas(simulation.now.parameters)
         rows, decisions = len(simulation.now.counts), 2 + len(quotas)
         moved, drawn = (np.zeros((rows, len(graph.source)), np.int64) for graph in (self._travel, self._health))
-        given = np.zeros((rows, len(quotas), *self._health.layout[1:]), np.int64)
+        ways = [from_every_stage(self._model.scenario, arrow) for arrow, _ in quotas]
+        given = [np.zeros((rows, len(arrows), *self._model.scenario.shape[1:]), np.int64) for arrows in ways]
 
         def draw(graph: Graph, rates: Floats, span: Floats, decision: int) -> Array:
             return simulation.advance(graph, chances_within(span, graph.first, rates), decision, exact=False)
 
-        def give(arrow: Arrow, people: Floats, decision: int) -> Array:
-            graph = self._model.health_graph((arrow,))
-            shares = graph.by_edge(exactly(arrow, people, simulation.now).chances)
-            return np.asarray(graph.by_layout(simulation.advance(graph, shares, decision, exact=True))[:, 0])
+        def give(arrows: tuple[Arrow, ...], people: Floats, decision: int) -> Array:
+            graph = self._model.health_graph(arrows)
+            shares = graph.by_edge(exactly(arrows, people, simulation.now).chances)
+            return graph.by_layout(simulation.advance(graph, shares, decision, exact=True))
 
         for number, substep in enumerate(cut_tick(pace)):
-            decision = number * decisions
+            decision = made + number * decisions
             drawn += draw(self._health, self._health_rates(simulation.now), substep.span, decision)
             if substep.has_round:
                 if travel.any():
                     moved += draw(self._travel, travel, substep.round_to - substep.round_from, decision + 1)
-                for index, (arrow, people) in enumerate(quotas):
+                for index, (_, people) in enumerate(quotas):
                     if people.any():
-                        given[:, index] += give(arrow, instalment(people, substep), decision + 2 + index)
-        arrows = [*self._disease.arrows, *(arrow for arrow, _ in quotas)]
-        taken = np.concatenate([self._health.by_layout(drawn), given], axis=1)
-        return self._travel.by_layout(moved), _by_name(arrows, taken)
+                        given[index] += give(ways[index], instalment(people, substep), decision + 2 + index)
+        taken = self._disease.arrows, self._health.by_layout(drawn)
+        return self._travel.by_layout(moved), [taken, *zip(ways, given, strict=True)]
 
     def _health_rates(self, now: Situation) -> Floats:
         return check_rates(self._model.scenario, self._health, self._disease.rates(now), now)
-
-
-def _by_name(arrows: Sequence[Arrow], taken: Array) -> dict[str, Array]:
-    changed: dict[str, Array] = {}
-    for index, arrow in enumerate(arrows):
-        changed[arrow.name] = changed.get(arrow.name, 0) + taken[:, index]
-    return changed

@@ -28,6 +28,12 @@ class Job:
     histories: int = 0
     rule: type[Rule] | None = None
     disease: type[Disease] | None = None
+    by_home: bool = False
+
+    @property
+    def rows_per_tick(self) -> int:
+        """In one replication's table of counts."""
+        return self.scenario.strata.groups * (self.scenario.shape[2] if self.by_home else len(self.scenario.cities))
 
 
 def new_job(
@@ -39,12 +45,18 @@ def new_job(
     histories: int = 0,
     rule: type[Rule] | None = None,
     disease: type[Disease] | None = None,
+    by_home: bool = False,
 ) -> Job:
     """Check the options, and draw a seed if there is none."""
     engine = choose_engine(scenario, engine)
     seed = checked_seed(seed)
     if whole_option("histories", histories, 0, 2**63 - 1) and engine != "agents":
         raise InputError(f"histories: engine '{engine}' has no individuals to follow. Use engine 'agents'.")
+    if by_home and not scenario.has_homes:
+        raise InputError(
+            "by_home: nobody has a home in this scenario. Give migration.return_rate, as in "
+            "--set migration.return_rate=0.1, or leave the option out."
+        )
     for name, given, base in (("rule", rule, Rule), ("disease", disease, Disease)):
         if given is not None and not (isinstance(given, type) and issubclass(given, base)):
             raise InputError(
@@ -57,7 +69,9 @@ def new_job(
         scenario = with_notes(scenario, [*notes, *[EXPECTS_ANOTHER] * chooses])
     if engine != "meanfield":
         scenario = paced(scenario, rule, disease)
-    return Job(scenario, engine, seed, bool(flows), min(int(histories), scenario.population), rule, disease)
+    return Job(
+        scenario, engine, seed, bool(flows), min(int(histories), scenario.population), rule, disease, bool(by_home)
+    )
 
 
 def checked_seed(seed: int | None) -> int:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from epimigrate.core.graph import Arrow, Graph, health_graph, move_graph
 from epimigrate.core.guards import check_arrows
 from epimigrate.diseases.base import Disease
+from epimigrate.diseases.declared import Declared, DeclaredContinuous
+from epimigrate.diseases.sird import Sird
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.arrays.interventions import find_policies
 from epimigrate.scenarios.arrays.scenario import Scenario
@@ -19,7 +21,6 @@ _RULES = {
     "forward-logit": "forward.rule:ForwardLogit",
     "sorting": "land.rule:Sorting",
 }
-_DISEASES = {"sird": "sird:Sird", "seir": "seir:Seir", "sis": "sis:Sis"}
 
 
 class Model:
@@ -31,7 +32,9 @@ class Model:
         spec = scenario.spec
         self.has_users_code = bool(rule or disease)
         rule = rule or pkgutil.resolve_name(f"epimigrate.rules.{_RULES[spec.migration.rule]}")
-        disease = disease or pkgutil.resolve_name(f"epimigrate.diseases.{_DISEASES[spec.disease.kind]}")
+        disease = disease or (
+            Sird if spec.disease.kind == "sird" else DeclaredContinuous if spec.disease.continuous else Declared
+        )
         self.scenario = scenario
         self.rule: Rule = rule(scenario)
         self.disease: Disease = disease(scenario)

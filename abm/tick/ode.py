@@ -1,8 +1,8 @@
 """One tick of continuous time in `meanfield`: the differential equations, solved by LSODA.
 
 LSODA switches to a stiff method where it must. Beside the counts it integrates each cell's person-time, which
-gives the travellers, and the people on each arrow. The unknowns run city by city, so the Jacobian of what happens
-within cities is banded, and the cost grows only with cities and routes. Travel is left out of the Jacobian, which
+gives the travellers, and the people on each arrow. The unknowns run place by place, so the Jacobian of what happens
+within one is banded, and the cost grows only with cities and routes. Travel is left out of the Jacobian, which
 affects the speed of the solver's iterations and not their answer.
 """
 
@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from epimigrate.core.graph import Arrow
-from epimigrate.core.situation import Situation
-from epimigrate.diseases.base import ContinuousDisease
+from epimigrate.core.situation import Situation, situation
+from epimigrate.diseases.base import ContinuousDisease, from_every_stage
 from epimigrate.errors import SolverError
 from epimigrate.kernels.disease.continuous import derivatives, net_travel
 from epimigrate.kernels.runtime.jit import Floats
@@ -35,21 +35,26 @@ class TickEquations:
     def __init__(self, disease: ContinuousDisease, start: Situation, travel: Floats) -> None:
         self._disease, self._start, self._travel = disease, start, np.ascontiguousarray(travel, float)
         self._routes = disease.scenario.routes
-        self._states, groups, cities = start.counts.shape[1:]
+        self._states, groups, places = start.cells.shape[1:]
         quotas = disease.quotas(start.parameters)
-        self.arrows: Sequence[Arrow] = [*disease.arrows, *(arrow for arrow, _ in quotas)]
-        self._ends = np.array([(arrow.source, arrow.target) for arrow in self.arrows])
-        self._quotas = np.zeros((len(quotas), groups, cities))
+        ways = [(arrow, -1) for arrow in disease.arrows]
+        for number, (arrow, _) in enumerate(quotas):
+            ways += [(staged, number) for staged in from_every_stage(disease.scenario, arrow)]
+        self.arrows: Sequence[Arrow] = [arrow for arrow, _ in ways]
+        self._ends = np.array([(arrow.source, arrow.target, quota) for arrow, quota in ways])
+        self._quotas = np.zeros((len(quotas), *start.counts.shape[2:]))
         for index, (_, people) in enumerate(quotas):
             self._quotas[index] = people[0]
-        self._shape = (cities, 2 * self._states + len(self.arrows), groups)
+        self._shape = (places, 2 * self._states + len(self.arrows), groups)
         self._below, self._above = self._shape[1] * groups - 1, self._states * groups - 1  # the Jacobian's bands
         self._everyone = max(float(start.counts.sum()), 1e-100)
-        self._errors = np.full(start.counts.shape[1:], _COUNT_ERROR * self._everyone)
-        for (arrow, _), people in zip(quotas, self._quotas, strict=True):
-            self._errors[arrow.source] += _QUOTA_ERROR * np.minimum(people, self._everyone)
+        self._errors = np.full(start.cells.shape[1:], _COUNT_ERROR * self._everyone)
+        for source, _, quota in self._ends[len(disease.arrows) :]:
+            self._errors[source] += _QUOTA_ERROR * np.minimum(
+                self._quotas[quota][:, self._routes.city_of], self._everyone
+            )
         # The solver's rounding must not seed a city that nothing reaches, so such cells are read as empty.
-        self._reached = start.counts != 0
+        self._reached = start.cells != 0
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
         """Give the counts at the tick's end, the people on each route, and those on each of `arrows`."""
@@ -57,12 +62,12 @@ class TickEquations:
         # What the solver leaves below zero is within its tolerance.
         counts, person_time, taken = np.split(np.maximum(unknowns, 0.0), [self._states, 2 * self._states])
         reached = self._reached[0]
-        moved = self._travel * (person_time * reached)[: len(self._travel), :, self._routes.origin]
+        moved = self._travel * (person_time * reached)[: len(self._travel), :, self._routes.source]
         return counts * (reached & (counts > self._errors)), moved, taken
 
     def _integrate(self) -> Floats:
         first, errors = np.zeros(self._shape), np.full(self._shape, _TALLY_ERROR * self._everyone)
-        first[:, : self._states] = self._start.counts[0].transpose(2, 0, 1)
+        first[:, : self._states] = self._start.cells[0].transpose(2, 0, 1)
         errors[:, : self._states] = self._errors.transpose(2, 0, 1)
         for solver in (self._by_lsoda, self._by_bdf):
             with _SOLVING, warnings.catch_warnings():
@@ -114,9 +119,11 @@ class TickEquations:
         """Give the derivatives for each row of counts, with the travel of the last."""
         start = self._start
         replications = start.replications if len(counts) == 1 else start.replications.repeat(len(counts))
-        rates = self._disease.rates(Situation(start.tick, replications, counts, start.parameters))
-        travel = net_travel(counts[-1], self._travel, self._routes.first, self._routes.destination)
-        return derivatives(counts, travel, rates, self._quotas, self._ends)
+        rates = self._disease.rates(
+            situation(self._disease.scenario, start.tick, replications, counts, start.parameters)
+        )
+        travel = net_travel(counts[-1], self._travel, self._routes.first, self._routes.target)
+        return derivatives(counts, travel, rates, self._quotas, self._ends, self._routes.city_of)
 
     def _derivatives(self, _: float, unknowns: Floats) -> Floats:
         change: Floats = self._change(self._counts(unknowns))[0]

@@ -25,7 +25,7 @@ class Schedule:
     def next_parameters(self, now: Situation) -> Parameters:
         """Give the parameters for the tick after `now`."""
         covered = [(policy, switch.on(now)) for policy, switch in self._switches if policy.given.covers(now.tick + 1)]
-        active = [(policy, on) for policy, on in covered if on.any()]
+        active = [(policy.at(now.tick + 1), on) for policy, on in covered if on.any()]
         settings = [(policy, on.tobytes()) for policy, on in active]
         if settings != self._settings:
             self._settings, self._parameters = settings, parameters_under(self._scenario, active)
@@ -53,7 +53,10 @@ class _Switch:
         """Measure each city, or the watched cities taken together."""
         if trigger.measure != "hospital_load":
             by_state = now.counts.sum(axis=2)
-            part, whole = by_state[:, self._scenario.states.index(trigger.measure)], by_state.sum(axis=1)
+            part, whole = (
+                by_state[:, self._scenario.disease.stages_of(trigger.measure)].sum(axis=1),
+                by_state.sum(axis=1),
+            )
         elif trigger.watch:
             part, whole = patients(self._scenario, now), now.parameters["beds"][:, 0]
         else:

@@ -1,17 +1,21 @@
 """The tick: counts → rule → moves → counts' → disease → transitions → counts."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from epimigrate.core.graph import Graph
+import numpy as np
+
+from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_bounds, check_chances, check_columns, check_kind
-from epimigrate.core.situation import Situation
+from epimigrate.core.situation import Situation, situation
 from epimigrate.diseases.base import ContinuousDisease, Transitions
 from epimigrate.engines.base import Engine
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats
 from epimigrate.rules.base import Moves
 from epimigrate.scenarios.array_types import read_only
 from epimigrate.scenarios.arrays.parameters import Parameters
-from epimigrate.tick.clock import Clock
+from epimigrate.tick.clock import Clock, Taken
 from epimigrate.tick.model import Model
 from epimigrate.tick.schedule import Schedule
 
@@ -23,8 +27,15 @@ class Step:
     start: Situation
     moves: Moves
     moved: Array  # people by [replication, living state, group, route]
-    changed: dict[str, Array] = field(default_factory=dict)  # by arrow's name: [replication, group, city]
+    draws: list[Taken] = field(default_factory=list)
     bounds: dict[str, Flags] = field(default_factory=dict)  # where each was active: [replication, city]
+
+    def taking(self, chosen: Callable[[Arrow], bool]) -> Array | None:
+        """Give the people who took some arrows, as [replication, group, place], or None if there were none such."""
+        parts = [
+            people[:, index] for arrows, people in self.draws for index, arrow in enumerate(arrows) if chosen(arrow)
+        ]
+        return functools.reduce(np.add, parts) if parts else None
 
 
 class Simulation:
@@ -44,16 +55,17 @@ class Simulation:
             check_kind(moves, Moves, "A rule's moves")
             check_amounts(moves.costs, start, "costs")
             check_bounds(moves.bounds, start)
-        if self.clock:
+        if self.clock and not self.model.scenario.moves_at_once:
             step = Step(start, moves, *self.clock.run_tick(self, moves))
         else:
             step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
+            step.draws = self.clock.run_tick(self, None)[1] if self.clock else []
         step.bounds.update(moves.bounds)
         for decision, stage in enumerate(self._stages, start=1):
             if (transitions := stage(start, self.now)) is not None:
                 self._change_health(transitions, decision, step)
         self.tick += 1
-        self.now = self._observe(start.parameters)
+        self.now = replace(self.now, tick=self.tick)
         return step
 
     def next_situation(self) -> Situation:
@@ -71,17 +83,19 @@ class Simulation:
     def advance(self, graph: Graph, chances: Floats, decision: int, *, exact: bool) -> Array:
         """Make one draw of the coming tick. The chances and the people are by [replication, edge]."""
         flows = self.engine.advance(graph, chances, self.tick + 1, decision, exact)
-        self.now = self._observe(self.now.parameters)
+        self.catch_up()
         return flows
+
+    def catch_up(self) -> None:
+        """Bring `now` up to date with the engine's counts."""
+        self.now = self._observe(self.now.parameters)
 
     def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
         if self.model.has_users_code:
             check_kind(transitions, Transitions, "A disease's stage")
             check_bounds(transitions.bounds, self.now)
         graph = self.model.health_graph(transitions.arrows)
-        people = self._flow(graph, transitions.chances, decision, transitions.exact)
-        for index, arrow in enumerate(transitions.arrows):
-            step.changed[arrow.name] = step.changed.get(arrow.name, 0) + people[:, index]
+        step.draws.append((transitions.arrows, self._flow(graph, transitions.chances, decision, transitions.exact)))
         step.bounds.update(transitions.bounds)
 
     def _flow(self, graph: Graph, chances: Floats, decision: int, exact: bool) -> Array:
@@ -91,4 +105,4 @@ class Simulation:
     def _observe(self, parameters: Parameters) -> Situation:
         engine = self.engine
         counts = read_only(engine.counts) if self.model.has_users_code else engine.counts
-        return Situation(self.tick, engine.replications, counts, parameters, engine.trait_totals())
+        return situation(self.model.scenario, self.tick, engine.replications, counts, parameters, engine.trait_totals())

@@ -17,7 +17,7 @@ from epimigrate.diseases.base import ContinuousDisease, Disease
 from epimigrate.errors import InputError
 from epimigrate.kernels.runtime.jit import Floats, Integers
 from epimigrate.rules.base import Rule
-from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, turning_ticks
+from epimigrate.scenarios.arrays.interventions import find_policies, in_force, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.scenario import Scenario, with_notes
 from epimigrate.scenarios.arrays.start import expected_start
 from epimigrate.scenarios.keys.diseases import TOLERANCE
@@ -86,10 +86,12 @@ class Pacer:
         everywhere = np.ones((1, len(scenario.cities)), bool)
         rates = []
         for tick in (None, *(turn for turn in turning_ticks(policies) if turn <= scenario.ticks)):
-            active = [(policy, everywhere) for policy in policies if tick and policy.given.covers(tick)]
+            active = in_force(((policy, everywhere) for policy in policies), tick) if tick else []
             now = Situation(0, np.zeros(1, np.int64), counts, parameters_under(scenario, active))
             travel = now.parameters.get("natural_rate", np.zeros((1, 1, 1, len(scenario.routes))))
-            rates.append(max(self._disease.fastest_rate(now)[0], self._fastest_leaving(travel)[0]))
+            rates.append(
+                max(self._disease.fastest_rate(now)[0], self._fastest_leaving(travel)[0] * (not scenario.moves_at_once))
+            )
         return np.maximum.accumulate(rates)
 
     def _fastest_leaving(self, travel: Floats) -> Floats:

@@ -14,6 +14,7 @@ from epimigrate.results.result import Result
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.interventions import changes_to, find_policies, spells
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import expected_start
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.loading import load
 
@@ -44,7 +45,7 @@ class Question:
         self.among, self.benefit = _positions(scenario, "among", among), _positions(scenario, "benefit", benefit)
         if len(self.among) < 2:
             raise InputError(f"among: splitting {resource} takes two cities or more. Name or add another.")
-        shared = getattr(scenario.spec.disease, resource, 0.0)
+        shared = 0.0 if resource == "beds" else scenario.spec.disease.shared(resource)
         own = [getattr(scenario.spec.cities[city], resource) for city in self.among]
         self.present = np.array([shared if amount is None else amount for amount in own], float)
         self.total = self._checked_total(total)
@@ -59,7 +60,8 @@ class Question:
     def splits(self) -> list[Floats]:
         """Give the obvious splits. The first is the baseline: the scenario's own proportions, or else by population."""
         cities = [self.scenario.spec.cities[city] for city in self.among]
-        people, infected = np.array([(city.population, city.infected + city.exposed) for city in cities], float).T
+        people = np.array([city.population for city in cities], float)
+        infected = expected_start(self.scenario)[self.scenario.disease.carrying].sum(axis=(0, 1))[self.among]
         weights = self.present, people, np.ones(len(cities)), infected
         splits = [each * (self.total / each.sum()) for each in weights if each.any()]
         splits = [split if (split >= self.taken).all() else self.amounts(self.shares(split)) for split in splits]
@@ -86,7 +88,9 @@ class Question:
         def path(name: str) -> Floats:
             return np.asarray(result.counts[name].to_numpy(float).reshape(shape)[:, :, self.benefit].sum(axis=(2, 3)))
 
-        return outcomes_of(result.counts, path)["peak_infected" if objective == "peak" else objective]
+        return outcomes_of(result.counts, path, self.scenario.disease)[
+            "peak_infected" if objective == "peak" else objective
+        ]
 
     def _checked_objective(self, objective: str | None) -> str:
         if objective is None:
@@ -111,11 +115,13 @@ def _taken_by_interventions(scenario: Scenario, resource: str) -> Floats:
     least = np.zeros(len(scenario.cities))
     for active in spells(scenario, find_policies(scenario)):
         # Every change is linear, so what becomes of 0 and of 1 tells all.
-        ends = np.zeros((2, *scenario.shape[1:])) + np.arange(2)[:, None, None]
+        ends = np.zeros((2, len(scenario.strata), len(scenario.cities))) + np.arange(2)[:, None, None]
         for policy, on, change in changes_to(resource, active):
             ends = policy.apply(change, ends, on)
         needed = np.divide(-ends[0], ends[1] - ends[0], out=np.zeros(ends[0].shape), where=ends[1] > ends[0])
-        least = np.maximum(least, needed.max(axis=0) / scenario.spec.scale)
+        least = np.maximum(
+            least, needed.max(axis=0) / scenario.spec.scale ** scenario.spec.disease.scale_power(resource)
+        )
     return least * (1 + 1e-12)
 
 
@@ -126,10 +132,12 @@ def _checked_minimum(minimum: object, even_split: float) -> float:
 
 
 def _checked_resource(scenario: Scenario, resource: str) -> str:
+    """Under a declared disease, any parameter that is a transition's `people` can be split."""
     disease = scenario.spec.disease
-    if resource not in RESOURCES:
-        raise InputError(f"resource: cannot split {resource!r:.40}. {suggest(resource, RESOURCES)}")
-    usable = [name for name, used in (("beds", disease.needing_beds), ("doses", "doses" in disease.numeric)) if used]
+    counted = disease.head_counts if disease.kind == "declared" else ["doses"] * ("doses" in disease.numeric)
+    usable = [*["beds"] * any(way.crowding for way in scenario.disease.passages), *counted]
+    if resource not in (known := list(dict.fromkeys([*RESOURCES, *usable]))):
+        raise InputError(f"resource: cannot split {resource!r:.40}. {suggest(resource, known)}")
     if resource not in usable:
         cure = f"Split {usable[0]} (--resource {usable[0]})." if usable else "Choose a disease that has them."
         raise InputError(f"resource: disease '{disease.kind}' has no use for {resource}. {cure}")

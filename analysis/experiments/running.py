@@ -16,6 +16,7 @@ from epimigrate.results.outcomes import LABELS, outcomes_of
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Recorder
 from epimigrate.scenarios.array_types import Array, Integers
+from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 from epimigrate.scenarios.keys.diseases import UNTESTED
 from epimigrate.storage.folder import Folder, writing
 from epimigrate.storage.layout import EXPERIMENT
@@ -30,7 +31,7 @@ class OutcomeDigest:
 
     point: int
     groups: tuple[str, ...]  # the name for everyone comes first
-    states: tuple[str, ...]
+    disease: DiseaseGraph
 
     def __call__(self, recorder: Recorder) -> Tables:
         rows = recorder.rows()
@@ -55,10 +56,10 @@ class OutcomeDigest:
             everyone = rows[name].sum(axis=(2, 3))[..., None]
             return np.concatenate([everyone, rows[name].sum(axis=2)], axis=2) if len(self.groups) > 1 else everyone
 
-        outcomes = outcomes_of(rows, path)
+        outcomes = outcomes_of(rows, path, self.disease)
         if "welfare" in rows and len(self.groups) > 1:
             # The rows give true states, which already hold the untested.
-            people = np.sum([path(state)[:, 0] for state in self.states if state not in UNTESTED], axis=0)
+            people = np.sum([path(state)[:, 0] for state in self.disease.columns if state not in UNTESTED], axis=0)
             outcomes["welfare_per_person"] = outcomes["welfare"] / np.where(people > 0, people, np.nan)
         return outcomes
 
@@ -136,7 +137,7 @@ def _batches(study: _Study, done: Integers, workers: Workers, request: Request) 
 
     def work(point: int) -> Work:
         scenario = design.scenario(point)
-        digest = OutcomeDigest(point, (design.everyone, *scenario.groups), scenario.states)
+        digest = OutcomeDigest(point, (design.everyone, *scenario.groups), scenario.disease)
         return Work(replace(study.job, scenario=scenario), range(done[point], study.count), digest, design.label(point))
 
     total = int((study.count - done).sum())

@@ -13,19 +13,23 @@ its radius can come from a negative eigenvalue, and then says nothing of growth.
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy.sparse.linalg import aslinearoperator
 
-from epimigrate.analysis.theory.linear_epidemic import linearise
-from epimigrate.errors import SolverError
-from epimigrate.scenarios.array_types import Floats
+from epimigrate.core.situation import situation
+from epimigrate.errors import InputError, SolverError
+from epimigrate.rules.forward.economy import Economy
+from epimigrate.rules.forward.steady import find_steady
+from epimigrate.scenarios.arrays.case_types import case_types
+from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
+from epimigrate.scenarios.arrays.next_generation import Linear, all_susceptible, eigenvalues, linearise, spectral_radius
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.start import at_home
+from epimigrate.scenarios.checks.forward import RULE, has_testing
 from epimigrate.scenarios.loading import Source, load
-
-_MOST_DENSE = 600
-_ENDLESS = 1e12  # a radius past this comes from a matrix that is singular but for rounding
+from epimigrate.tick.model import Model
 
 
 @dataclass(frozen=True)
@@ -64,39 +68,72 @@ def reproduction_numbers(scenario: Source) -> ReproductionNumbers:
     >>> round(em.reproduction_numbers(town).next_generation, 6)
     3.0
     """
-    scenario = load(scenario)
-    new, kept, moves = linearise(scenario)
-    one = sparse.identity(new.shape[0], format="csr")
-    if scenario.spec.disease.continuous:  # the matrices then hold rates
-        growth = _eigenvalues(new + kept, "LR").real.max()
-        return ReproductionNumbers(_radius(new, -kept), math.exp(growth) if growth < 700 else math.inf, None)
-    paper = None if moves is None else _radius(moves + new - one, moves - kept)
-    return ReproductionNumbers(_radius(new, one - kept), float(np.abs(_eigenvalues(new + kept, "LM")).max()), paper)
-
-
-def _radius(top: Any, bottom: Any) -> float:
-    """Give ρ(top · bottom⁻¹)."""
-    if not top.count_nonzero():
-        return 0.0
+    linear = _linear(scenario := _without_outbreak(load(scenario)))
     try:
-        factors = splu(sparse.csc_array(bottom))
-    except RuntimeError:
-        return math.inf
+        tick = aslinearoperator(linear.spread) @ aslinearoperator(linear.gather) + aslinearoperator(linear.kept)
+        growth = eigenvalues(tick, "LR").real.max() if linear.continuous else np.abs(eigenvalues(tick, "LM")).max()
+        if linear.continuous:
+            growth = math.exp(growth) if growth < 700 else math.inf
+        paper = None
+        if scenario.spec.disease.kind == "sird" and not has_testing(scenario):
+            one = sparse.identity(tick.shape[0], format="csr")
+            paper = spectral_radius(linear.moves + linear.spread @ linear.gather - one, linear.moves - linear.kept, one)
+        return ReproductionNumbers(linear.next_generation(), float(growth), paper)
+    except InputError as error:
+        raise SolverError(str(error)) from None
 
-    def apply(vectors: Floats) -> Any:
-        return top @ factors.solve(vectors)
 
-    operator = LinearOperator(shape=top.shape, matvec=apply, matmat=apply, dtype=np.float64)
-    radius = float(np.abs(_eigenvalues(operator, "LM")).max())
-    return radius if radius < _ENDLESS else math.inf
+def _without_outbreak(scenario: Scenario) -> Scenario:
+    """Make the living susceptible and keep them so, and drop the interventions that come and go."""
+    written = scenario.to_dict()
+    absent = set() if scenario.spec.disease.kind == "declared" else {"vaccination", "doses", "imported"}
+    for city in written["cities"]:
+        for key in (*scenario.living_states, *absent):
+            city.pop(key, None)
+    written["disease"] = {key: value for key, value in written["disease"].items() if key not in absent}
+    standing = []
+    for given in written.get("interventions", ()):
+        changes = {
+            action: {
+                key: amount
+                for key, amount in given[action].items()
+                if key not in absent and not isinstance(amount, dict)
+            }
+            for action in ("set", "scale", "add")
+        }
+        if given["start"] <= 1 and not given.keys() & {"end", "trigger"} and any(changes.values()):
+            standing.append(given | changes)
+    return load(written | {"interventions": standing})
 
 
-def _eigenvalues(matrix: Any, which: Any) -> Any:
-    """Give them all if the matrix is small, and otherwise the largest."""
-    size = matrix.shape[0]
-    if size <= _MOST_DENSE:
-        return np.linalg.eigvals(matrix @ np.eye(size))
-    try:
-        return eigs(matrix, 1, which=which, v0=np.linspace(1, 2, size), ncv=60, tol=1e-10, return_eigenvectors=False)
-    except ArpackError:
-        raise SolverError("R0 did not converge: many cities have nearly the same one. Try fewer cities.") from None
+def _linear(scenario: Scenario) -> Linear:
+    """People move as they would with no outbreak."""
+    given = parameters_under(scenario, next(spells(scenario, find_policies(scenario)), []))
+    if scenario.spec.disease.kind == "sird" and (given["elasticity"] != 1).any():
+        raise InputError(
+            "disease.elasticity: R0 exists only where it is 1. Below that the first few cases multiply without "
+            "limit, and above it they die out. Set it to 1, as the trade paper does for R0."
+        )
+    people, routes = all_susceptible(scenario), scenario.routes
+    if scenario.spec.migration.rule == RULE:
+        economy = Economy(scenario)
+        steady = find_steady(
+            economy.market, economy.tastes, economy.timeline, int(economy.timeline.regime_at(1)), economy.start
+        )
+        rates = steady.chances[..., routes.origin, routes.destination]
+        people[0] = steady.people.sum(axis=0)
+        people = people if scenario.spec.disease.kind == "declared" else steady.people
+    else:
+        counts = np.zeros((1, len(scenario.states), *people.shape[1:]))
+        counts[0, : len(people)] = people
+        calm = situation(scenario, 0, np.zeros(1, np.int64), at_home(scenario, counts), given)
+        rates = Model(scenario).rule.for_batch().moves(calm).rates[0]
+    linear = linearise(scenario, given, people, rates)
+    if not has_testing(scenario):
+        return linear
+    # Tests come last in a tick, and take the untested infected to the known.
+    classes = len(case_types(scenario).share) // len(scenario.strata)
+    tested = np.repeat(given["testing"][0], classes, axis=0)[:, routes.city_of].ravel()
+    stays = np.append(np.ones(len(tested)), 1 - tested)
+    tests = sparse.diags_array(stays) + sparse.diags_array(tested, offsets=len(tested))
+    return linear._replace(spread=tests @ linear.spread, kept=tests @ linear.kept)

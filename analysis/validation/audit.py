@@ -6,6 +6,7 @@ missed quota or a count that does not follow from the flows is a certain fault. 
 
 import contextlib
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from epimigrate.engines.agents import Agents
 from epimigrate.engines.base import Engine
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.scenarios.array_types import Array, Floats
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.tick.simulation import Simulation
 
 
@@ -104,8 +106,8 @@ class Audit:
             )
         chances = np.clip(chances, 0.0, 1.0)
         if self._census and self._census.matters(edges) and not draw.exact:
-            return self._census.mean_chances(edges, self._now.counts, chances)
-        return chances
+            chances = self._census.mean_chances(edges, self._now.counts, chances)
+        return edges.merged(chances)
 
     def _skip(self, draw: Draw, instead: str) -> None:
         edges = find_edges(self._scenario, draw.transitions)
@@ -151,19 +153,23 @@ class Audit:
         for row, state, group, city in wrong:
             raise Fault(
                 f"the engine has {held[row, state, group, city]:,.0f} {self._scenario.states[state]} in "
-                f"'{self._scenario.cities[city]}' in replication {self._engine.replications[row]}, "
+                f"'{_city(self._scenario, city)}' in replication {self._engine.replications[row]}, "
                 f"where {basis} {self._now.counts[row, state, group, city]:,.0f}."
             )
 
     def _name(self, edges: Edges, edge: int) -> str:
         name, _, city = np.unravel_index(edges.exit[edge], (len(edges.names), *edges.shape[1:]))
-        return f"{edges.names[name]} in '{self._scenario.cities[city]}'"
+        return f"{edges.names[name]} in '{_city(self._scenario, city)}'"
 
     def _stray(self, graph: Graph, flows: Array) -> str:
         scenario, edge = self._pairing.simulated, flows.sum(axis=0).argmax()
         ends = (np.unravel_index(cells[edge], scenario.shape) for cells in (graph.source, graph.target))
-        source, target = (f"{scenario.states[state]} in '{scenario.cities[city]}'" for state, _, city in ends)
+        source, target = (f"{scenario.states[state]} in '{_city(scenario, city)}'" for state, _, city in ends)
         return f"{flows[:, edge].sum():,} people went from {source} to {target}, in a way that the equations lack."
+
+
+def _city(scenario: Scenario, place: Any) -> str:
+    return scenario.cities[int(scenario.routes.city_of[place])]
 
 
 def _preceded(draw: Draw, draws: Iterator[Draw]) -> Iterator[Draw]:

@@ -13,13 +13,12 @@ from epimigrate.scenarios.array_types import Floats
 from epimigrate.tick.simulation import Simulation, Step
 
 _FLOOR = 1e-6  # of everyone: below this size, a gap is measured against it
-_SAME_ARROW = {"doses": "vaccination", "imported cases": "infection"}  # the engines record these together
 
 
 class ExactGaps:
     def __init__(self, system: System, pairing: Pairing, simulation: Simulation) -> None:
         self.fault: str | None = None
-        self._pairing, self._simulation = pairing, simulation
+        self._pairing, self._simulation, self._recorded_as = pairing, simulation, system.disease.recorded_as()
         self._course = Course(system, pairing.counts(simulation.engine.counts))
         self._rows: list[tuple[int, str, str, float, float, float]] = []
 
@@ -32,9 +31,9 @@ class ExactGaps:
         except Fault as fault:
             self.fault = self.fault or f"At tick {now.tick + 1}, {fault}"
             return
-        for part, whole in _SAME_ARROW.items():
-            if part in flows and whole in flows:
-                flows[whole] = flows[whole] + flows.pop(part)
+        for part, whole in self._recorded_as.items():
+            if part in flows:
+                flows[whole] = flows.get(whole, 0.0) + flows.pop(part)
         floor, end = _FLOOR * np.abs(start).sum(), self._pairing.counts(engine.counts)
         for index, state in enumerate(self._pairing.reference.states):
             size = max(np.abs(start[0, index]).max(), floor)
@@ -53,7 +52,9 @@ class ExactGaps:
         simulated, (_, groups, cities) = self._pairing.simulated, self._pairing.reference.shape
         left = simulated.routes.sum_by_origin(step.moved)[0]
         people = {departures(state): left[index] for index, state in enumerate(simulated.living_states)}
-        people |= {name: values[0] for name, values in step.changed.items()}
+        for arrows, taken in step.draws:
+            for arrow, values in zip(arrows, taken[0], strict=True):
+                people[arrow.name] = people.get(arrow.name, 0.0) + values
         places = self._pairing.cell[: left[0].size]
         return {
             name: add_up(values.ravel(), places, groups * cities).reshape(groups, cities)
@@ -63,5 +64,5 @@ class ExactGaps:
     def _note(self, name: str, observed: Floats, expected: Floats, floor: float) -> None:
         gaps = np.nan_to_num(ratio(np.abs(observed - expected), max(np.abs(expected).max(), floor)), nan=np.inf)
         place = np.unravel_index(gaps.argmax(), gaps.shape)
-        city = self._pairing.reference.cities[place[1]]
+        city = self._pairing.reference.cities[int(self._pairing.reference.routes.city_of[place[1]])]
         self._rows.append((self._simulation.tick, city, name, observed[place], expected[place], gaps[place]))

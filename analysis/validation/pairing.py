@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.analysis.validation.equations.base import Edges, add_up, ratio
+from epimigrate.analysis.validation.equations.base import Edges, add_up, in_cities, ratio
 from epimigrate.core.graph import Graph
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
@@ -28,7 +28,8 @@ class Pairing:
         places = [reference.groups.index(name) for name in simulated.groups] if reference.groups else [0]
         group = np.take(places, group, mode="clip")
         stratum = group * reference.strata.bins + bin_number % reference.strata.bins
-        city = np.array([reference.cities.index(name) for name in simulated.cities])[city]
+        numbers = {place: number for number, place in enumerate(_places(reference))}
+        city = np.array([numbers[place] for place in _places(simulated)])[city]
         self.cell = np.ravel_multi_index((state, stratum, city), reference.shape)  # by simulated cell
         self.merged = len(simulated.strata) // len(reference.strata)
         self._matches: dict[tuple[Graph, Edges], NDArray[np.intp]] = {}
@@ -36,6 +37,10 @@ class Pairing:
     def counts(self, counts: NDArray[Any]) -> Floats:
         shape = self.reference.shape
         return add_up(counts.reshape(len(counts), -1), self.cell, math.prod(shape)).reshape(-1, *shape)
+
+    def by_city(self, counts: NDArray[Any]) -> Floats:
+        """Give [replication, state, city]."""
+        return in_cities(self.reference, self.counts(counts).sum(axis=2))
 
     def match(self, graph: Graph, edges: Edges) -> NDArray[np.intp]:
         """Give each of the engine's edges its place among the equations', or one past the last if it has none."""
@@ -60,12 +65,23 @@ def _populations(scenario: Scenario) -> dict[str, float]:
     return {city.name: city.population for city in scenario.spec.cities}
 
 
+def _places(scenario: Scenario) -> list[tuple[str, str]]:
+    """Name each place's city and home."""
+    routes, cities = scenario.routes, scenario.cities
+    return [(cities[city], cities[home]) for city, home in zip(routes.city_of, routes.home_of, strict=True)]
+
+
 def _check_comparable(simulated: Scenario, reference: Scenario) -> None:
     ours, theirs = f"'{simulated.name}'", f"'{reference.name}'"
     for city in sorted(set(simulated.cities) ^ set(reference.cities)):
         raise InputError(
             f"against: the cities differ: '{city}' is only in {ours if city in simulated.cities else theirs}. "
             "Give a scenario with the same cities."
+        )
+    for city, home in sorted(set(_places(simulated)) ^ set(_places(reference))):
+        raise InputError(
+            f"against: people whose home is '{home}' can be in '{city}' in only one of {ours} and {theirs}. "
+            "Give both a migration.return_rate and the same routes, or neither."
         )
     if simulated.states != reference.states:
         raise InputError(

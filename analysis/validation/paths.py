@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.validation.equations.base import Fault
+from epimigrate.analysis.validation.equations.base import Fault, in_cities
 from epimigrate.analysis.validation.equations.system import Course, System
 from epimigrate.analysis.validation.pairing import Pairing
 from epimigrate.core.machine import usable_cores
@@ -39,7 +39,7 @@ def simulations(job: Job, replications: range) -> Iterator[Simulation]:
 
 
 def mean_field(system: System, start: Floats) -> Floats:
-    """Follow the equations from [state, group, city], giving [tick, state, city]. It is NaN once they fail."""
+    """Follow the equations from [state, group, place], giving [tick, state, city]. It is NaN once they fail."""
     course = Course(system, start[None])
     path = np.full((system.scenario.ticks + 1, len(start), start.shape[2]), np.nan)
     path[0] = start.sum(axis=1)
@@ -47,11 +47,7 @@ def mean_field(system: System, start: Floats) -> Floats:
         for tick in range(1, len(path)):
             course.follow()
             path[tick] = course.now.counts[0].sum(axis=1)
-    return path
-
-
-def ill_states(scenario: Scenario) -> list[int]:
-    return [index for index, state in enumerate(scenario.states) if state.endswith(("exposed", "infected"))]
+    return in_cities(system.scenario, path)
 
 
 class Paths:
@@ -66,7 +62,7 @@ class Paths:
         """Add [replication, tick, state, city]."""
         if sum(kept.size for kept in self._kept) < _KEPT_VALUES:
             self._kept.append(batch)
-        ill = batch[:, :, ill_states(self.scenario)].sum(axis=(2, 3))
+        ill = batch[:, :, self.scenario.disease.carrying].sum(axis=(2, 3))
         self._illness.append(ill.sum(axis=1)[ill[:, -1] == 0])
 
     def kept(self) -> Floats:
@@ -74,7 +70,7 @@ class Paths:
 
     def early_extinctions(self, path: Floats) -> int:
         """Count the replications that died out with under a tenth of the mean field's illness."""
-        return int((np.concatenate(self._illness) < _MINOR * path[:, ill_states(self.scenario)].sum()).sum())
+        return int((np.concatenate(self._illness) < _MINOR * path[:, self.scenario.disease.carrying].sum()).sum())
 
 
 _DECADES = np.array([1.0, 10.0, 100.0, 1000.0])
@@ -134,6 +130,6 @@ def _squared_distances(job: Job, reference: Scenario, replications: range, on_ti
         squares.append(np.zeros(len(engine.counts)))
         for expected in path[1:]:
             simulation.step()
-            squares[-1] += ((pairing.counts(engine.counts).sum(axis=2) - expected) ** 2).sum(axis=(1, 2))
+            squares[-1] += ((pairing.by_city(engine.counts) - expected) ** 2).sum(axis=(1, 2))
             on_tick(len(engine.counts))
     return np.concatenate(squares) / max(job.scenario.ticks, 1) / float(max(job.scenario.population, 1)) ** 2

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import betainc
 
-from epimigrate.analysis.validation.equations.base import Edges, add_up, ratio
+from epimigrate.analysis.validation.equations.base import Edges, add_up, in_cities, ratio
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.scenario import Scenario
 
@@ -57,7 +57,7 @@ class ResidualSums:
         per_chance, per_stay = ratio(1.0, chances + 1e-200), ratio(1.0, 1.0 - edges.by_source(chances))
         per_person = ratio(1.0, counts.reshape(len(counts), -1))
         for name, direction in directions.items():
-            change = edges.flat(direction)
+            change = edges.merged(edges.flat(direction))
             score = change * per_chance + edges.at_source(edges.by_source(change) * per_stay)
             weights = np.clip(score, -1.0, 1.0) / 2.0
             mean = weights * expected
@@ -80,6 +80,7 @@ class ResidualSums:
         self.spread["changes of health" if edges.transitions else "moves"] += sums
 
     def _add_exits(self, tick: int, edges: Edges, sums: Floats) -> None:
+        sums = in_cities(self.scenario, sums)
         for index, name in enumerate(edges.names):
             self.by_tick[name][:, tick] += sums[:, index].sum(axis=1)
             self.by_group[name] += sums[:, index]

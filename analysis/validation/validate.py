@@ -104,10 +104,10 @@ class _Trial:
             check = ExactGaps(system, pairing, simulation) if exactly else Audit(system, pairing, tally, simulation)
             counts = pairing.counts(simulation.engine.counts)
             start += counts.sum(axis=0) / replications
-            by_tick = [counts.sum(axis=2)]
+            by_tick = [pairing.by_city(simulation.engine.counts)]
             for _ in range(self._job.scenario.ticks):
                 check.step()
-                by_tick.append(pairing.counts(simulation.engine.counts).sum(axis=2))
+                by_tick.append(pairing.by_city(simulation.engine.counts))
                 on_tick(len(counts))
             self.paths.add(np.stack(by_tick, axis=1))
             self.fault = self.fault or check.fault

@@ -95,7 +95,8 @@ def _families(tally: ResidualSums) -> list[Family]:
         return f"{name}, bin {bin_number + 1}" if scenario.strata.bins > 1 else name
 
     def route(number: int) -> str:
-        return f"'{cities[routes.origin[number]]}' to '{cities[routes.destination[number]]}'"
+        back = ", going home" * bool(routes.source[number] >= len(cities))
+        return f"'{cities[routes.origin[number]]}' to '{cities[routes.destination[number]]}'{back}"
 
     grouped = tally.by_group if len(scenario.strata) > 1 else {}
     return [

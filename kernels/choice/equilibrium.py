@@ -1,4 +1,7 @@
-"""Everyone's freely chosen rates for one tick, at the rational-expectations equilibrium.
+"""Everyone's freely chosen rates for one tick of the hospital paper's model, at the rational-expectations equilibrium.
+
+any_disease.py solves the same model. This form also takes the paper's unbounded equations, serves the planner, and
+gives the digits that stored runs rest on.
 
 The infected of every group choose on the patients x that they expect in each city. At equilibrium
 their choices produce x. A damped semi-smooth Newton method finds that point. Where choices are so
@@ -10,18 +13,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epimigrate.kernels.choice.newton_step import Jacobian, dot, responsiveness, solve_step
+from epimigrate.kernels.choice.newton_step import (
+    BISECTIONS,
+    NEWTON_STEPS,
+    ROUNDING_ALLOWANCE,
+    STAGES,
+    TOLERANCE,
+    Jacobian,
+    dot,
+    judge_step,
+    next_strength,
+    responsiveness,
+    solve_step,
+)
 from epimigrate.kernels.choice.rates import Choice, Menu, add_costs, arrive, choose
 from epimigrate.kernels.disease.sird import DEAD, INFECTED, RECOVERED, SUSCEPTIBLE, infected_value, susceptible_value
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats, Indices, kernel, leaf
-
-# The gap between expected and produced patients that counts as none, as a share of all patients.
-TOLERANCE = 1e-12
-# A tiny fee magnifies the rounding of values. A gap that this explains is allowed, up to here.
-ROUNDING_ALLOWANCE = 1e-7
-_NEWTON_STEPS = 60
-_BISECTIONS = 60
-_STAGES = 300
 
 
 class PatientsProblem(NamedTuple):
@@ -50,15 +57,13 @@ def solve_infected(menu: Menu, places: Array, infected: Floats, choice: Choice, 
             solved_patients[city] += need[group, city] * arrivals[group, city]
             size += need[group, city] * (abs(infected[group, city]) + abs(arrivals[group, city])) / 2.0
     strength, solved_strength, growth = 1.0, 0.0, 10.0
-    for _ in range(_STAGES):
+    for _ in range(STAGES):
         patients = solved_patients.copy()
-        if _newton(game, strength, size, patients):
-            if strength == 1.0:
-                return True
-            solved_strength, solved_patients, growth = strength, patients, min(growth**1.5, 10.0)
-        else:
-            growth = math.sqrt(strength / solved_strength) if solved_strength > 0.0 else growth
-        strength = min(1.0, solved_strength * growth) if solved_strength > 0.0 else strength / 100.0
+        solved = _newton(game, strength, size, patients)
+        if solved and strength == 1.0:
+            return True
+        solved_patients = patients if solved else solved_patients
+        strength, solved_strength, growth = next_strength(solved, strength, solved_strength, growth)
     return False
 
 
@@ -67,7 +72,7 @@ def _newton(game: PatientsProblem, strength: float, size: float, patients: Float
     cities = len(patients)
     residual, step, diagonal = np.empty(cities), np.empty(cities), np.empty(cities)
     gap = _gap(game, strength, patients, residual)
-    for _ in range(_NEWTON_STEPS):
+    for _ in range(NEWTON_STEPS):
         if gap <= TOLERANCE * size:
             return True
         rounding = _fill_diagonal(game, patients, diagonal)
@@ -84,20 +89,17 @@ def _newton(game: PatientsProblem, strength: float, size: float, patients: Float
 def _search_line(
     game: PatientsProblem, strength: float, step: Floats, gap: float, patients: Floats, residual: Floats
 ) -> float:
-    """Move `patients` along the step, and give the new gap, or infinity if none is smaller.
-
-    Goldstein's test also refuses a step so short that the gap still falls as predicted. Such a step
-    stops before the kink that spoils the full one, and the next would jam against the same kink.
-    """
+    """Move `patients` along the step, and give the new gap, or infinity if none is smaller."""
     trial = np.empty(len(patients))
     too_short, too_long, length = 0.0, 1.0, 1.0
-    for _ in range(_BISECTIONS):
+    for _ in range(BISECTIONS):
         for city in range(len(patients)):
             trial[city] = patients[city] + length * step[city]
         trial_gap = _gap(game, strength, trial, residual)
-        if not trial_gap <= (1.0 - 1e-4 * length) * gap:
+        verdict = judge_step(length, trial_gap, gap)
+        if verdict > 0:
             too_long = length
-        elif length < 1.0 and trial_gap < (1.0 - 0.7 * length) * gap:
+        elif verdict < 0:
             too_short = length
         else:
             for city in range(len(patients)):

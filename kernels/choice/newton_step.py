@@ -1,6 +1,6 @@
-"""The linear system of one Newton step towards the equilibrium, solved without forming its matrix.
+"""One Newton step towards an equilibrium: its linear system, solved without forming the matrix, and its length.
 
-The residual is F(x) = x − (the patients that choices made on x produce). Its Jacobian is
+For the patients alone the residual is F(x) = x − (the patients that choices made on x produce). Its Jacobian is
 
     J = 1 + Σ_groups diag(need) · L · diag(fall)
 
@@ -15,6 +15,12 @@ import numpy as np
 
 from epimigrate.kernels.runtime.jit import Floats, Indices, kernel, leaf
 
+# The gap between what is expected and what is produced that counts as none, as a share of the whole.
+TOLERANCE = 1e-12
+# A tiny fee magnifies the rounding of values. A gap that this explains is allowed, up to here.
+ROUNDING_ALLOWANCE = 1e-7
+NEWTON_STEPS, BISECTIONS, STAGES = 60, 60, 300
+
 
 class Jacobian(NamedTuple):
     first: Indices
@@ -28,30 +34,36 @@ class Jacobian(NamedTuple):
 
 @leaf
 def multiply(jacobian: Jacobian, vector: Floats, product: Floats, scratch: Floats) -> None:
-    first, destination, slopes, pools, people, need, fall = jacobian
     for city in range(len(vector)):
         product[city] = vector[city]
-    for group in range(len(people)):
+    for group in range(len(jacobian.people)):
         for city in range(len(vector)):
-            scratch[0, city], scratch[1, city] = fall[group, city] * vector[city], 0.0
-        for origin in range(len(vector)):
-            start, stop, here = first[origin], first[origin + 1], people[group, origin]
-            if here == 0.0:
-                continue
-            reference = scratch[0, origin]
-            if pools[group, origin] != 0.0:
-                pull = 0.0
-                for route in range(start, stop):
-                    pull += slopes[group, route] * (scratch[0, destination[route]] - reference)
-                reference += pools[group, origin] * pull
-            leaving = 0.0
+            scratch[0, city], scratch[1, city] = jacobian.fall[group, city] * vector[city], 0.0
+        add_response(jacobian, group, scratch[0], scratch[1])
+        for city in range(len(vector)):
+            product[city] += jacobian.need[group, city] * scratch[1, city]
+
+
+@leaf
+def add_response(jacobian: Jacobian, group: int, gains: Floats, arrivals: Floats) -> None:
+    """Add L · gains to `arrivals`: how one group's arrivals answer a change in the values."""
+    first, destination, slopes, pools, people, _, _ = jacobian
+    for origin in range(len(gains)):
+        start, stop, here = first[origin], first[origin + 1], people[group, origin]
+        if here == 0.0:
+            continue
+        reference = gains[origin]
+        if pools[group, origin] != 0.0:
+            pull = 0.0
             for route in range(start, stop):
-                flow = here * slopes[group, route] * (scratch[0, destination[route]] - reference)
-                scratch[1, destination[route]] += flow
-                leaving += flow
-            scratch[1, origin] -= leaving
-        for city in range(len(vector)):
-            product[city] += need[group, city] * scratch[1, city]
+                pull += slopes[group, route] * (gains[destination[route]] - reference)
+            reference += pools[group, origin] * pull
+        leaving = 0.0
+        for route in range(start, stop):
+            flow = here * slopes[group, route] * (gains[destination[route]] - reference)
+            arrivals[destination[route]] += flow
+            leaving += flow
+        arrivals[origin] -= leaving
 
 
 @leaf
@@ -92,35 +104,67 @@ def solve_step(jacobian: Jacobian, diagonal: Floats, residual: Floats, tolerance
     for city in range(cities):
         remainder[city], step[city] = -residual[city], 0.0
     for count in range(cities):
-        if count == len(pairs):
-            pairs = _doubled(pairs)
-        direction, image = pairs[count, 0], pairs[count, 1]
-        # After the first, directions come from the last image, which cannot stall as the remainder can.
-        source = remainder if count == 0 else pairs[count - 1, 1]
-        size = math.sqrt(dot(source, source))
-        for city in range(cities):
-            direction[city] = source[city] / (size * diagonal[city])
-        multiply(jacobian, direction, image, scratch)
-        for earlier in range(count):
-            overlap = dot(image, pairs[earlier, 1])
-            for city in range(cities):
-                direction[city] -= overlap * pairs[earlier, 0, city]
-                image[city] -= overlap * pairs[earlier, 1, city]
-        length = math.sqrt(dot(image, image))
-        if not length > 1e-14:
+        pairs = doubled(pairs) if count == len(pairs) else pairs
+        aim(pairs, count, remainder, diagonal)
+        multiply(jacobian, pairs[count, 0], pairs[count, 1], scratch)
+        if absorb(pairs, count, remainder, tolerance, step):
             return
-        along = dot(remainder, image) / length
-        for city in range(cities):
-            direction[city] /= length
-            image[city] /= length
-            step[city] += along * direction[city]
-            remainder[city] -= along * image[city]
-        if dot(remainder, remainder) <= tolerance * tolerance:
-            return
+
+
+@leaf
+def aim(pairs: Floats, count: int, remainder: Floats, diagonal: Floats) -> None:
+    """Fill in the next direction. After the first it comes from the last image, which cannot stall."""
+    source = remainder if count == 0 else pairs[count - 1, 1]
+    size = math.sqrt(dot(source, source))
+    for index in range(len(source)):
+        pairs[count, 0, index] = source[index] / (size * diagonal[index])
+
+
+@leaf
+def absorb(pairs: Floats, count: int, remainder: Floats, tolerance: float, step: Floats) -> bool:
+    """Take what the newest direction and its image offer, and say whether to stop."""
+    direction, image = pairs[count, 0], pairs[count, 1]
+    for earlier in range(count):
+        overlap = dot(image, pairs[earlier, 1])
+        for index in range(len(step)):
+            direction[index] -= overlap * pairs[earlier, 0, index]
+            image[index] -= overlap * pairs[earlier, 1, index]
+    length = math.sqrt(dot(image, image))
+    if not length > 1e-14:
+        return True
+    along = dot(remainder, image) / length
+    for index in range(len(step)):
+        direction[index] /= length
+        image[index] /= length
+        step[index] += along * direction[index]
+        remainder[index] -= along * image[index]
+    return dot(remainder, remainder) <= tolerance * tolerance
+
+
+@leaf
+def judge_step(length: float, trial_gap: float, gap: float) -> int:
+    """Give 1 for a step that is too long, −1 for one too short, and otherwise 0.
+
+    This is Goldstein's test. A step so short that the gap still falls as predicted stops before the kink that spoils
+    the full one, and the next would jam against the same kink.
+    """
+    if not trial_gap <= (1.0 - 1e-4 * length) * gap:
+        return 1
+    return -1 if length < 1.0 and trial_gap < (1.0 - 0.7 * length) * gap else 0
+
+
+@leaf
+def next_strength(solved: bool, strength: float, solved_strength: float, growth: float) -> tuple[float, float, float]:
+    """Give the next factor on the values to try, the largest that has worked, and the ratio between tries."""
+    if solved:
+        solved_strength, growth = strength, min(growth**1.5, 10.0)
+    elif solved_strength > 0.0:
+        growth = math.sqrt(strength / solved_strength)
+    return min(1.0, solved_strength * growth) if solved_strength > 0.0 else strength / 100.0, solved_strength, growth
 
 
 @kernel
-def _doubled(pairs: Floats) -> Floats:
+def doubled(pairs: Floats) -> Floats:
     larger = np.empty((2 * len(pairs), 2, pairs.shape[2]))
     old, new = pairs.reshape(-1), larger.reshape(-1)
     for index in range(len(old)):

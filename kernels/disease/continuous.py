@@ -56,39 +56,52 @@ def net_travel(counts: Floats, rates: Floats, first: Indices, destination: Indic
 
 
 @kernel
-def derivatives(counts: Floats, travel: Floats, rates: Floats, quotas: Floats, ends: Integers) -> Floats:
+def derivatives(
+    counts: Floats, travel: Floats, rates: Floats, quotas: Floats, ends: Integers, city_of: Integers
+) -> Floats:
     """Give the change per tick in each state's count, each state's person-time, and the people on each arrow.
 
-    That is [row, city, quantity, group]. `counts` is [row, state, group, city], `travel` is `net_travel`, and
-    `rates` is [row or 1, arrow, group, city]. The arrows after those have `quotas`, by [arrow, group, city].
-    `ends` is each arrow's source and target.
+    That is [row, place, quantity, group]. `counts` is [row, state, group, place], `travel` is `net_travel`, and
+    `rates` is [row or 1, arrow, group, city]. The arrows after those share `quotas`, by [quota, group, city].
+    `ends` is each arrow's source, target and quota.
     """
-    rows, states, groups, cities = counts.shape
-    change = np.empty((rows, cities, 2 * states + len(ends), groups))
+    rows, states, groups, places = counts.shape
+    change, available = np.empty((rows, places, 2 * states + len(ends), groups)), np.empty(quotas.shape[2])
     for row in range(rows):
-        for city in range(cities):
-            here, people, rate = change[row, city], counts[row, :, :, city], rates[row % len(rates), :, :, city]
+        for place in range(places):
+            here, people = change[row, place], counts[row, :, :, place]
+            rate = rates[row % len(rates), :, :, city_of[place]]
             for group in range(groups):
                 for state in range(states):
-                    here[state, group], here[states + state, group] = travel[state, group, city], people[state, group]
+                    here[state, group], here[states + state, group] = travel[state, group, place], people[state, group]
                 for arrow in range(len(rate)):
                     flow = here[2 * states + arrow, group] = rate[arrow, group] * people[ends[arrow, 0], group]
                     here[ends[arrow, 0], group] -= flow
                     here[ends[arrow, 1], group] += flow
-            for arrow in range(len(rate), len(ends)):
-                source, target, quota = ends[arrow, 0], ends[arrow, 1], quotas[arrow - len(rate), :, city]
-                _fill_quota(quota, people[source], here[source], here[target], here[2 * states + arrow])
+        for quota in range(len(quotas)):
+            _fill_quota(quotas, quota, ends, city_of, counts[row], change[row], available)
     return change
 
 
 @leaf
-def _fill_quota(quota: Floats, eligible: Floats, source: Floats, target: Floats, flow: Floats) -> None:
-    """Share a quota among groups in proportion. Once they run out it takes only newcomers, and they stay at 0."""
-    available = 0.0
-    for group in range(len(quota)):
-        available += source[group] + _DRAINING_RATE * eligible[group]
-    for group in range(len(quota)):
-        share = 0.0 if quota[group] == 0.0 else 1.0 if quota[group] >= available else quota[group] / available
-        flow[group] = share * (source[group] + _DRAINING_RATE * eligible[group])
-        source[group] = (1.0 - share) * source[group] - share * _DRAINING_RATE * eligible[group]
-        target[group] += flow[group]
+def _fill_quota(
+    quotas: Floats, quota: int, ends: Integers, city_of: Integers, people: Floats, change: Floats, available: Floats
+) -> None:
+    """Share a city's quota in proportion. Once the people run out it takes only newcomers, and they stay at 0."""
+    states, groups, places = people.shape
+    for city in range(len(available)):
+        available[city] = 0.0
+    for sharing in (False, True):
+        for arrow in range(len(ends)):
+            source, target = ends[arrow, 0], ends[arrow, 1]
+            for place in range(places if ends[arrow, 2] == quota else 0):
+                here, city = change[place], city_of[place]
+                for group in range(groups):
+                    size, eligible = quotas[quota, group, city], people[source, group, place]
+                    if not sharing:
+                        available[city] += here[source, group] + _DRAINING_RATE * eligible
+                        continue
+                    share = 0.0 if size == 0.0 else 1.0 if size >= available[city] else size / available[city]
+                    flow = here[2 * states + arrow, group] = share * (here[source, group] + _DRAINING_RATE * eligible)
+                    here[source, group] = (1.0 - share) * here[source, group] - share * _DRAINING_RATE * eligible
+                    here[target, group] += flow

@@ -1,4 +1,4 @@
-"""The SIRD disease's chances in a city, and what arriving there is worth.
+"""The closed forms of disease `sird` in one city, for the papers' own solvers. Runs draw on chances.py.
 
 With I' the infected and N' the living after moving, and sums taken over groups:
 
@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from epimigrate.kernels.runtime.jit import Array, Flags, Floats, kernel, leaf
+from epimigrate.kernels.disease.chances import VAST_LOAD
+from epimigrate.kernels.runtime.jit import leaf
 
 SUSCEPTIBLE, INFECTED, RECOVERED, DEAD = range(4)
 
@@ -27,9 +28,6 @@ _FIELDS = (
     *("health_weight", "infected_utility", "death_utility"),
 )
 PLACE = np.dtype([(name, np.float64) for name in _FIELDS])
-
-BOUNDS = ("infection_ceiling", "recovery_floor", "recovery_ceiling", "death_ceiling", "max_load")
-_VAST_LOAD = 1e100
 
 
 @leaf
@@ -52,7 +50,7 @@ def hospital_load(place: Any, patients: float) -> float:
 def fate_chances(place: Any, load: float, bounded: bool) -> tuple[float, float]:
     """Give q and r."""
     # An infinite load must not meet a zero coefficient, and has a meaning only when clipped.
-    finite_load = min(load, _VAST_LOAD)
+    finite_load = min(load, VAST_LOAD)
     recovery = place.recovery - place.recovery_crowding * finite_load
     death = place.frailty * (place.death + place.death_crowding * finite_load)
     if bounded or math.isinf(load):
@@ -86,42 +84,3 @@ def infected_value(place: Any, patients: float, bounded: bool) -> tuple[float, f
             fewer_cures = 0.0 if recovery <= 0.0 else more_deaths if recovery >= 1.0 - death else fewer_cures
         fall = (cure_gain * fewer_cures + death_loss * more_deaths) / place.beds
     return cure_gain * recovery - death_loss * death - fall * below_zero, fall
-
-
-@kernel
-def city_chances(
-    places: Array, spreading: Floats, needing_beds: Floats, living: Floats, bounded: bool
-) -> tuple[Floats, Flags]:
-    """Give the chances of vaccination, infection, death and recovery, and where each of BOUNDS is active.
-
-    `spreading` and `needing_beds` count the infected, weighted by any traits. They and `places` are
-    [replication, group, city], and `living` is [replication, city].
-    """
-    replications, groups, cities = spreading.shape
-    chances = np.empty((replications, 4, groups, cities))
-    active = np.zeros((len(BOUNDS), replications, cities), np.bool_)
-    for row in range(replications):
-        here = places[row % len(places)]
-        for city in range(cities):
-            spreaders = patients = 0.0
-            for group in range(groups):
-                place = here[group, city]
-                spreaders += place.contact * place.infectiousness * spreading[row, group, city]
-                patients += place.hospital_share * place.bed_need * needing_beds[row, group, city]
-            pressure = spreaders / living[row, city] if living[row, city] != 0.0 else 0.0
-            for group in range(groups):
-                place = here[group, city]
-                infection, load = infection_chance(place, pressure), hospital_load(place, patients)
-                active[0, row, city] |= infection > 1.0
-                if bounded:
-                    infection = min(infection, 1.0)
-                chances[row, 0, group, city] = place.vaccination
-                chances[row, 1, group, city] = (1.0 - place.vaccination) * infection
-                chances[row, 3, group, city], chances[row, 2, group, city] = fate_chances(place, load, bounded)
-                if spreading[row, group, city] > 0.0 or needing_beds[row, group, city] > 0.0:
-                    recovery, death = fate_chances(place, min(load, _VAST_LOAD), False)
-                    active[1, row, city] |= recovery < 0.0
-                    active[2, row, city] |= recovery > 1.0 - min(death, 1.0) + 1e-15
-                    active[3, row, city] |= death > 1.0
-                    active[4, row, city] |= place.max_load <= load < math.inf
-    return chances, active

@@ -39,21 +39,26 @@ def draw_multinomial(keys: NDArray[np.uint64], counts: Integers, first: Indices,
 
 
 @kernel
-def round_quotas(keys: NDArray[np.uint64], counts: Integers, first: Indices, chances: Floats) -> Integers:
-    """Give each edge exactly chance × count people, rounding a fraction up or down without bias."""
+def round_quotas(
+    keys: NDArray[np.uint64], counts: Integers, first: Indices, chances: Floats, pools: Indices
+) -> Integers:
+    """Give each edge exactly chance × count people, rounding a fraction up or down without bias.
+
+    The cells of one pool are rounded together, so that their sum is as exact as each of them.
+    """
     flows = np.zeros((len(counts), chances.shape[1]), np.int64)
     for row in range(len(counts)):
+        owed, given = np.zeros(len(pools)), np.zeros(len(pools), np.int64)
         for cell in range(counts.shape[1]):
-            offset = uniform(keys[row], np.uint64(cell))
-            due, given = 0.0, 0
+            pool, left = pools[cell], counts[row, cell]
+            offset = uniform(keys[row], np.uint64(pool))
             for edge in range(first[cell], first[cell + 1]):
-                due += chances[row % len(chances), edge] * counts[row, cell]
+                due = owed[pool] + chances[row % len(chances), edge] * counts[row, cell]
                 if abs(due - np.rint(due)) <= 1e-15 * due:  # (k / count) × count must be k
                     due = np.rint(due)
                 whole = int(due)
-                total = min(whole + int(offset < due - whole), counts[row, cell])
-                flows[row, edge] = max(total - given, 0)
-                given += flows[row, edge]
+                flows[row, edge] = min(max(whole + int(offset < due - whole) - given[pool], 0), left)
+                owed[pool], given[pool], left = due, given[pool] + flows[row, edge], left - flows[row, edge]
     return flows
 
 
@@ -85,3 +90,13 @@ def first_improper_cell(first: Indices, chances: Floats) -> int:
             if not (proper and total <= 1.0 + 1e-8):
                 return cell
     return -1
+
+
+@kernel
+def add_by_label(values: Array, labels: Integers, size: int) -> Array:
+    """Turn [row, item] into [row, label]."""
+    totals = np.zeros((len(values), size), values.dtype)
+    for row in range(len(values)):
+        for item in range(len(labels)):
+            totals[row, np.uint64(labels[item])] += values[row, item]
+    return totals

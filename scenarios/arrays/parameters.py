@@ -4,8 +4,9 @@ Each array leads with a replication axis, of length 1 unless replications differ
 
     disease, city and preference keys     [replication, group, city]
     ROUTE_KEYS                            [replication, living state, group, route]
-    ORIGIN_KEYS                           [replication, living state, group, city]
-
+    ORIGIN_KEYS and time_away             [replication, living state, group, city]
+    share, of commuters                   [replication, living state, group, commuters' route]
+    utility                               [replication, state, group, 1]
 A key that the scenario does not give is absent.
 """
 
@@ -26,17 +27,22 @@ from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.keys.spec import Spec
 
 
+def travels_continuously(spec: Spec) -> bool:
+    """Whether natural rates are rates, and not chances. People who choose do so once, at a tick's start."""
+    return spec.disease.continuous and spec.migration.rule == "natural"
+
+
 def most_leaving(spec: Spec, max_rate: Floats | float) -> Floats:
     """Give the most that an origin's natural rates may sum to.
 
     `max_rate` limits the chance of leaving in a tick. In continuous time that is 1 − exp(−sum), so 1 is no limit.
     """
     with np.errstate(divide="ignore"):
-        return np.asarray(-np.log1p(-max_rate) if spec.disease.continuous else max_rate)
+        return np.asarray(-np.log1p(-max_rate) if travels_continuously(spec) else max_rate)
 
 
-def state_rates(spec: Spec, routes: Routes, living_states: list[str]) -> dict[int, Floats]:
-    """Give each route's rate for the states that have their own, by state's number."""
+def state_rates(spec: Spec, routes: Routes, living_states: list[str]) -> dict[str, Floats]:
+    """Give each route's rate for the states that have their own."""
     rates = {}
     for state, given in (spec.migration.state_rates or {}).items():
         key = f"migration.state_rates.{state}"
@@ -44,7 +50,7 @@ def state_rates(spec: Spec, routes: Routes, living_states: list[str]) -> dict[in
             raise InputError(f"{key}: this is not a state that can move. {suggest(state, living_states)}")
         if state not in (spec.migration.travellers or living_states):
             raise InputError(f"{key}: migration.travellers keeps the {state} at home. Add them there, or remove this.")
-        rates[living_states.index(state)] = _on_routes(spec, routes, given, key)
+        rates[state] = _on_routes(spec, routes, given, key)
     return rates
 
 
@@ -92,41 +98,75 @@ class Parameters(Mapping[str, Floats]):
     def __reduce__(self) -> tuple[Any, ...]:
         return Parameters, (self._arrays, self.switches)
 
-    def derived(self, compute: Callable[["Parameters"], Derived]) -> Derived:
-        """Compute something from these parameters once, however many ticks use them."""
+    def derived(self, compute: Callable[..., Derived], *leading: Any) -> Derived:
+        """Compute something from these parameters once, however many ticks use them. `leading` must never differ."""
         if compute not in self._derived:
-            self._derived[compute] = compute(self)
+            self._derived[compute] = compute(*leading, self)
         result: Derived = self._derived[compute]
         return result
 
 
-def base_parameters(spec: Spec, routes: Routes, strata: Strata) -> Parameters:
+def base_parameters(spec: Spec, routes: Routes, commutes: Routes, strata: Strata) -> Parameters:
     layers = _Layers(spec, strata)
-    arrays = {key: layers.by_city(_disease_values(spec, key)) for key in spec.disease.numeric}
+    arrays = {key: layers.by_city(layers.with_groups(key, _disease_values(spec, key))) for key in spec.disease.numeric}
     arrays |= {key: layers.by_city(layers.multiplier(key)) for key in spec.disease.multipliers}
+    arrays |= {name: layers.by_city(np.ones(1)) for name in spec.contacts or ()}
     arrays["productivity"] = layers.by_city(np.array([city.productivity for city in spec.cities]))
     if any(city.beds is not None for city in spec.cities):
         beds = [math.inf if city.beds is None else city.beds * spec.scale for city in spec.cities]
         arrays["beds"] = layers.by_city(np.array(beds))
     for key, given in spec.preferences:
-        if (values := layers.replaced(key, given)) is not None:
+        if key != "utility" and (values := layers.replaced(key, given)) is not None:
             arrays[key] = layers.by_city(values * strata.factor(key)[:, None])
+    if spec.disease.kind == "declared":
+        arrays["utility"] = _utility(spec, strata)
+    travels = [state in (spec.migration.travellers or layers.living_states) for state in layers.living_states]
+    arrays |= _moving(spec, routes, layers)
+    if spec.commuting:
+        arrays["share"] = layers.by_state(_commuters(spec, commutes), len(commutes))
+        arrays["time_away"] = layers.by_state(np.array(spec.commuting.time_away), len(spec.cities))
+    for key in arrays.keys() & {"natural_rate", "share"}:
+        arrays[key] *= np.array(travels)[:, None, None]
+    return Parameters(arrays)
+
+
+def _moving(spec: Spec, routes: Routes, layers: "_Layers") -> dict[str, Floats]:
+    migration, outward, arrays = spec.migration, getattr(routes, "outward", routes), {}
+
+    def both_ways(key: str, out: Floats) -> Floats:
+        back = np.full(len(out), migration.return_rate) if key == "natural_rate" else out
+        return np.asarray(
+            (out if outward is routes else np.append(out, back)) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
+        )
+
     for key in ORIGIN_KEYS:
-        if (values := layers.replaced(key, getattr(spec.migration, key))) is not None:
+        if (values := layers.replaced(key, getattr(migration, key))) is not None:
             arrays[key] = layers.by_state(values, len(spec.cities))
     for key in ROUTE_KEYS:
-        if key in (*used_keys(spec), spec.migration.route_key):
-            values = route_values(spec, routes, key) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
-            arrays[key] = layers.by_state(values, len(routes))
-    if spec.migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
+        if key in (*used_keys(spec), migration.route_key):
+            arrays[key] = layers.by_state(both_ways(key, route_values(spec, outward, key)), len(routes))
+    if migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
         arrays["cost"] = layers.by_state(np.ones(1), len(routes))
-    if "natural_rate" in arrays:
-        for state, rates in state_rates(spec, routes, layers.living_states).items():
-            arrays["natural_rate"][0, state] = rates * layers.multiplier("mobility")
-    if spec.migration.travellers and "natural_rate" in arrays:
-        travels = [state in spec.migration.travellers for state in layers.living_states]
-        arrays["natural_rate"] *= np.array(travels)[:, None, None]
-    return Parameters(arrays)
+    for state, rates in state_rates(spec, outward, layers.living_states).items() if "natural_rate" in arrays else ():
+        arrays["natural_rate"][0, list(spec.disease.graph.stages_of(state))] = both_ways("natural_rate", rates)
+    return arrays
+
+
+def _utility(spec: Spec, strata: Strata) -> Floats:
+    shared = spec.preferences.utility or {}
+    by_group = [shared | (group.utility or {}) for group in spec.groups] or [shared]
+    worth = np.array([[given.get(name, 1.0) for given in by_group] for name in spec.disease.graph.names])
+    return np.repeat(worth, strata.bins, axis=1)[None, ..., None].copy()
+
+
+def _commuters(spec: Spec, commutes: Routes) -> Floats:
+    assert spec.commuting is not None
+    if not isinstance(given := spec.commuting.share, PairTable):
+        return np.full(len(commutes), given)
+    shares = given.at(commutes.origin, commutes.destination)
+    if given.people_per_ticks is None:
+        return shares
+    return np.asarray(shares / np.array([max(city.population, 1e-100) for city in spec.cities])[commutes.origin])
 
 
 def multiplier_within(spec: Spec, strata: Strata, key: str) -> Floats:
@@ -146,7 +186,7 @@ class _Layers:
 
     def __init__(self, spec: Spec, strata: Strata) -> None:
         self._spec, self._strata = spec, strata
-        self.living_states = [state for state in spec.disease.states if state != "dead"]
+        self.living_states = [name for name in spec.disease.graph.names if name != "dead"]  # a name for each stage
 
     def by_city(self, values: Floats) -> Floats:
         return np.broadcast_to(values, (1, len(self._strata), len(self._spec.cities))).astype(float, order="C")
@@ -159,16 +199,30 @@ class _Layers:
         by_group = [getattr(group, key, 1.0) for group in self._spec.groups] or [1.0]
         return np.asarray(np.repeat(by_group, self._strata.bins) * self._strata.factor(key))[:, None]
 
+    def with_groups(self, key: str, by_city: Floats) -> Floats:
+        """Put in the values that groups give a declared disease's parameter."""
+        own = np.array([getattr(group, key, None) for group in self._spec.groups], float)
+        if np.isnan(own).all():
+            return by_city
+        for city in (city for city in self._spec.cities if getattr(city, key) is not None):
+            group = self._spec.groups[int(np.isfinite(own).argmax())]
+            raise InputError(
+                f"groups.{group.name}.{key}: the city '{city.name}' sets it too, and neither comes first. Give one of "
+                f'them a parameter of its own, and multiply the two, as in "{key} * local".'
+            )
+        by_stratum = np.repeat(own, self._strata.bins)[:, None]
+        return np.where(np.isnan(by_stratum), by_city, by_stratum)
+
     def replaced(self, key: str, shared: float | None) -> Floats | None:
         """Give each stratum its group's own value, or else the shared one. None if any has neither."""
         own = [getattr(group, key, None) for group in self._spec.groups] or [None]
-        fallback = 0.0 if shared is None and key == "endowment" else shared
+        fallback = {"endowment": 0.0, "lookahead": 1.0}.get(key) if shared is None else shared
         by_group = [fallback if value is None else value for value in own]
         return None if None in by_group else np.repeat(np.array(by_group, float), self._strata.bins)[:, None]
 
 
 def _disease_values(spec: Spec, key: str) -> Floats:
-    shared = getattr(spec.disease, key)
+    shared = spec.disease.shared(key)
     values = [shared if getattr(city, key) is None else getattr(city, key) for city in spec.cities]
     if key in spec.disease.required and None in values:
         city = spec.cities[values.index(None)].name

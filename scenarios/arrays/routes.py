@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.scenarios.array_types import Array, Flags, Integers, make_read_only
+from epimigrate.scenarios.array_types import Array, Flags, Integers, make_read_only, read_only
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.limits import check_route_count
 
@@ -22,13 +22,41 @@ class Routes:
     def __post_init__(self) -> None:
         make_read_only(self.origin, self.destination, self.first)
 
+    @property
+    def source(self) -> NDArray[np.uint32]:
+        """The place that each route leaves. Without homes a place is a city."""
+        return self.origin
+
+    @property
+    def target(self) -> NDArray[np.uint32]:
+        return self.destination
+
+    @functools.cached_property
+    def city_of(self) -> Integers:
+        """The city in which each place lies."""
+        return np.arange(len(self.first) - 1)
+
+    @property
+    def home_of(self) -> Integers:
+        return self.city_of
+
+    @property
+    def pairs(self) -> tuple["Routes", Integers | None]:
+        """Give the distinct pairs of cities and, if several routes can join one, each route's pair."""
+        return self, None
+
     def __len__(self) -> int:
         return len(self.origin)
 
-    def find(self, origin: int, destination: int) -> int | None:
-        start, stop = map(int, self.first[origin : origin + 2])
-        route = start + int(np.searchsorted(self.destination[start:stop], destination))
-        return route if route < stop and self.destination[route] == destination else None
+    def find(self, origin: Integers, destination: Integers) -> Integers:
+        """Give each pair's route, or −1 where it has none."""
+        size = len(self.first)
+        known, wanted = (
+            np.append(self.origin * np.int64(size) + self.destination, size * size),
+            origin * size + destination,
+        )
+        nearest = np.searchsorted(known, wanted)
+        return np.where(known[nearest] == wanted, nearest, -1)
 
     def leaving(self, cities: Flags) -> Integers:
         """Give the routes out of the flagged cities."""
@@ -45,12 +73,61 @@ class Routes:
         return order, np.append(0, np.bincount(self.destination, minlength=len(self.first) - 1).cumsum())
 
     def sum_by_origin(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Turn [..., route] into [..., city]."""
+        """Turn [..., route] into [..., place]."""
         totals = np.zeros((*values.shape[:-1], len(self.first) - 1))
         served = np.flatnonzero(np.diff(self.first))
         if len(served):
             totals[..., served] = np.add.reduceat(values, self.first[served].astype(np.intp), axis=-1)
         return totals
+
+
+@dataclass(frozen=True, eq=False)
+class HomeRoutes(Routes):
+    """The routes out from home, and then each one's way back. `origin` and `destination` are still cities.
+
+    With n cities, place i is home in city i, and place n + r is away at the end of outward route r.
+    `first` is by place.
+    """
+
+    outward: Routes
+
+    @classmethod
+    def around(cls, outward: Routes) -> "HomeRoutes":
+        ends = np.append(outward.origin, outward.destination), np.append(outward.destination, outward.origin)
+        first = np.append(outward.first, len(outward) + 1 + np.arange(len(outward))).astype(np.uint32)
+        return cls(*ends, first, outward)
+
+    @functools.cached_property
+    def _away(self) -> NDArray[np.uint32]:
+        return (len(self.outward.first) - 1 + np.arange(len(self.outward))).astype(np.uint32)
+
+    @functools.cached_property
+    def source(self) -> NDArray[np.uint32]:
+        return read_only(np.append(self.outward.origin, self._away))
+
+    @functools.cached_property
+    def target(self) -> NDArray[np.uint32]:
+        return read_only(np.append(self._away, self.outward.origin))
+
+    @functools.cached_property
+    def city_of(self) -> Integers:
+        return np.append(self.outward.city_of, self.outward.destination)
+
+    @functools.cached_property
+    def home_of(self) -> Integers:
+        return np.append(self.outward.city_of, self.outward.origin)
+
+    @functools.cached_property
+    def pairs(self) -> tuple[Routes, Integers]:
+        size = len(self.outward.first) - 1
+        codes, pair = np.unique(self.origin * np.int64(size) + self.destination, return_inverse=True)
+        return _sorted_routes(*np.divmod(codes, size), size), pair
+
+    def leaving(self, cities: Flags) -> Integers:
+        return np.flatnonzero(cities[self.origin])
+
+    def entering(self, cities: Flags) -> Integers:
+        return np.flatnonzero(cities[self.destination])
 
 
 def _spans(first: Array, cities: Flags) -> Integers:
@@ -71,5 +148,9 @@ def find_routes(value: PairValue | None, cities: int, key: str) -> Routes:
             used = value.at(origin, destination) > 0
             origin, destination = origin[used], destination[used]
     check_route_count(len(origin), key)
+    return _sorted_routes(origin, destination, cities)
+
+
+def _sorted_routes(origin: Array, destination: Array, cities: int) -> Routes:
     first = np.searchsorted(origin, np.arange(cities + 1))
     return Routes(origin.astype(np.uint32), destination.astype(np.uint32), first.astype(np.uint32))

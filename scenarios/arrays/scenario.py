@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from epimigrate.scenarios.arrays.parameters import Parameters, base_parameters
-from epimigrate.scenarios.arrays.routes import Routes, find_routes
+import numpy as np
+
+from epimigrate.scenarios.array_types import Array
+from epimigrate.scenarios.arrays.parameters import Parameters, base_parameters, travels_continuously
+from epimigrate.scenarios.arrays.routes import HomeRoutes, Routes, find_routes
 from epimigrate.scenarios.arrays.strata import Strata, find_strata
 from epimigrate.scenarios.keys.migration import RULES
 from epimigrate.scenarios.keys.spec import Spec, read_spec
@@ -35,14 +38,28 @@ class Scenario:
         self.bounded = spec.equations == "bounded"
         self.cities = tuple(city.name for city in spec.cities)
         self.groups = tuple(group.name for group in spec.groups)
-        self.states = spec.disease.states
+        self.disease = spec.disease.graph
+        self.states = self.disease.states
+        self.has_homes = spec.migration.return_rate is not None
+        self.r0_factor = 1.0  # on every infection; `load` sets it from disease.r0
         self.living_states = tuple(state for state in self.states if state != "dead")
 
     @functools.cached_property
     def routes(self) -> Routes:
         migration = self.spec.migration
         value = 1.0 if RULES[migration.rule].joins_all else getattr(migration, migration.route_key)
-        return find_routes(value, len(self.cities), f"migration.{migration.route_key}")
+        routes = find_routes(value, len(self.cities), f"migration.{migration.route_key}")
+        return HomeRoutes.around(routes) if self.has_homes else routes
+
+    @functools.cached_property
+    def commutes(self) -> Routes:
+        return find_routes(getattr(self.spec.commuting, "share", None), len(self.cities), "commuting.share")
+
+    @functools.cached_property
+    def dates(self) -> Array | None:
+        """The date of each tick from 0, if the scenario has a start."""
+        days = np.floor(np.arange(self.ticks + 1) * (self.spec.days_per_tick or 1) + 1e-9).astype(np.int64)
+        return None if self.spec.start is None else np.datetime64(self.spec.start, "D") + days
 
     @functools.cached_property
     def city_numbers(self) -> Mapping[str, int]:
@@ -55,12 +72,17 @@ class Scenario:
     @functools.cached_property
     def parameters(self) -> Parameters:
         """The parameters before any intervention."""
-        return base_parameters(self.spec, self.routes, self.strata)
+        return base_parameters(self.spec, self.routes, self.commutes, self.strata)
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """One replication's counts are [state, group, city]. The group axis runs over the strata."""
-        return len(self.states), len(self.strata), len(self.cities)
+        """One replication's cells are [state, group, place]. A group is a stratum here, and see Routes for a place."""
+        return len(self.states), len(self.strata), len(self.routes.city_of)
+
+    @property
+    def moves_at_once(self) -> bool:
+        """Whether people move once, at a tick's start, though the disease runs in continuous time."""
+        return self.spec.disease.continuous and not travels_continuously(self.spec)
 
     @property
     def population(self) -> int:
@@ -69,7 +91,7 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """Write the scenario out as plain data that needs no file. `load` takes it back."""
-        written = self.spec.model_dump(mode="json", exclude_none=True, exclude={"cities", "traits"})
+        written = self.spec.model_dump(mode="json", exclude_none=True, by_alias=True, exclude={"cities", "traits"})
         written["cities"] = [city.model_dump(exclude_defaults=True) for city in self.spec.cities]
         if self.spec.traits.names:
             written["traits"] = self.spec.traits.model_dump(mode="json", exclude_none=True)
@@ -81,7 +103,7 @@ class Scenario:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.to_dict(), self.notes, self.recipe, self.idle_notes)
+        return _restore, (self.to_dict(), self.notes, self.recipe, self.idle_notes, self.r0_factor)
 
     def __repr__(self) -> str:
         model = f"{self.spec.disease.kind} under {self.spec.migration.rule}"
@@ -105,8 +127,12 @@ def people_and_cities(scenario: Scenario | Mapping[str, Any]) -> str:
 
 
 def _restore(
-    written: dict[str, Any], notes: tuple[str, ...], recipe: Recipe | None = None, idle_notes: tuple[str, ...] = ()
+    written: dict[str, Any],
+    notes: tuple[str, ...],
+    recipe: Recipe | None,
+    idle_notes: tuple[str, ...],
+    r0_factor: float,
 ) -> Scenario:
     scenario = Scenario(read_spec(written, Path())[0], notes, recipe)
-    scenario.idle_notes = idle_notes
+    scenario.idle_notes, scenario.r0_factor = idle_notes, r0_factor
     return scenario

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from epimigrate.scenarios.array_types import Array
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.keys.cities import starting_counts
 from epimigrate.scenarios.keys.groups import group_shares
 
 
@@ -20,10 +22,17 @@ def whole_start(scenario: Scenario) -> NDArray[np.int64]:
     return np.array([_apportion(people * shares, people) for people in by_state])
 
 
+def at_home(scenario: Scenario, counts: Array) -> Array:
+    """Turn [..., city] into [..., place], with nobody away."""
+    away = np.zeros((*counts.shape[:-1], scenario.shape[2] - counts.shape[-1]), counts.dtype)
+    return np.concatenate([counts, away], axis=-1)
+
+
 def _by_state(scenario: Scenario) -> NDArray[np.float64]:
-    cities = scenario.spec.cities
-    counts = np.array([[getattr(city, state, 0) for city in cities] for state in scenario.states], float)
-    counts[0] = np.maximum(np.array([city.population for city in cities]) - counts.sum(axis=0), 0.0)
+    """People start in their state's first stage."""
+    counts = np.zeros((len(scenario.states), len(scenario.cities)))
+    given = np.array([starting_counts(city, scenario.spec.disease) for city in scenario.spec.cities], float)
+    counts[[scenario.states.index(name) for name in scenario.disease.columns]] = given.T
     return np.asarray(counts * scenario.spec.scale)
 
 

@@ -14,7 +14,7 @@ from epimigrate.scenarios.authoring.writing import scenario_text
 from epimigrate.scenarios.bundle import bundled_path, bundled_scenarios
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.cities import City, read_cities
-from epimigrate.scenarios.keys.spec import read_disease, refuse_unknown_sections
+from epimigrate.scenarios.keys.spec import read_disease, refuse_unknown_sections, wants_ages
 from epimigrate.scenarios.loading import build
 from epimigrate.scenarios.recipe import Recipe
 
@@ -56,7 +56,7 @@ class Draft:
     def _fill_gaps(self) -> None:
         """Seed an outbreak if the cities have none, and drop crowding if they have no beds."""
         disease = read_disease(self.raw.get("disease"))
-        cities = read_cities(self.raw["cities"], disease, self.folder, [])
+        cities, _ = read_cities(self.raw["cities"], disease, self.folder, [], wants_ages=wants_ages(self.raw))
         if not any(city.infected or city.exposed for city in cities):
             self._seed(max(cities, key=_susceptible))
         crowding = [key for key in disease.needing_beds if getattr(disease, key)]

@@ -13,7 +13,9 @@ from epimigrate.scenarios.arrays.parameters import PREFERENCE_KEYS
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.bundle import bundled_path, bundled_scenarios
 from epimigrate.scenarios.errors import listing
-from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, Migration
+from epimigrate.scenarios.keys.declared import DeclaredKeys
+from epimigrate.scenarios.keys.formulas import names_in
+from epimigrate.scenarios.keys.migration import COMMUTING_KEYS, ORIGIN_KEYS, ROUTE_KEYS, Migration
 from epimigrate.scenarios.keys.traits import PREFERENCE_TRAITS
 from epimigrate.scenarios.overrides import key_parts
 from epimigrate.scenarios.section import Section
@@ -26,6 +28,8 @@ _RULES_THAT_USE = {
     **dict.fromkeys(("cost", "discount"), ("forward-logit", "sorting")),
     "dispersion": ("logit", "forward-logit"),
     "expectations": ("sorting",),
+    "lookahead": ("laissez-faire", "logit"),
+    "acts_as": ("laissez-faire", "logit", "forward-logit"),
     "travellers": (*_BY_NATURAL_RATES, "forward-logit"),
 }
 _MOVING_KEYS = (*(key for key in Migration.model_fields if key not in ("rule", "discount", "horizon")), "mobility")
@@ -55,8 +59,11 @@ def _settings(scenario: Scenario) -> list[str]:
     sections = {"disease": spec.disease, "preferences": spec.preferences, "migration": spec.migration}
     sections |= {"traits": spec.traits, **{f"groups.{group.name}": group for group in spec.groups}}
     keys = [f"{name}.{key}" for name, section in sections.items() for key in _given(section)]
+    keys = [key for key in keys if not key.endswith(".share")]  # a group's, which is not the commuters'
     keys += [f"traits.agents.{trait}" for trait in spec.traits.listed]
-    keys += ["trade"] * (spec.trade is not None)
+    keys += ["trade"] * (spec.trade is not None) + ["days_per_tick"] * (spec.days_per_tick is not None)
+    keys += ["trade.labour"] * bool(spec.trade and spec.trade.labour) + ["commuting"] * bool(spec.commuting)
+    keys += [f"disease.parameters.{name}" for name in getattr(spec.disease, "parameters", ())]
     defaults = {key: field.default for key, field in type(spec.cities[0]).model_fields.items()}
     by_city = set().union(*(city.model_fields_set for city in spec.cities))
     keys += [f"cities.{key}" for key in sorted(by_city) if any(getattr(c, key) != defaults[key] for c in spec.cities)]
@@ -78,7 +85,7 @@ def _bundled_migrations() -> list[dict[str, Any]]:
 
 def _given(section: Section) -> list[str]:
     fields = type(section).model_fields
-    return [key for key, value in section if value is not None and value != fields[key].default]
+    return [key for key, field in fields.items() if getattr(section, key) not in (None, field.default)]
 
 
 def _addresses(override: list[str], key: list[str]) -> bool:
@@ -106,14 +113,25 @@ def _idle_keys(scenario: Scenario, policies: Sequence[Policy]) -> dict[str, str]
         reasons["max_rate"] = "under rule 'natural' the rates are already within it. Lower natural_rate instead."
     if not len(scenario.routes):
         reasons |= dict.fromkeys((*_MOVING_KEYS, "fee_factor"), "there are no routes, so nobody can move.")
-    if "hospital_share" not in parameters:
+    if not scenario.disease.patients:
+        reasons |= dict.fromkeys(("max_load", "bed_need"), "nobody is a patient. Give disease.patients.")
         reasons["beds"] = f"disease '{spec.disease.kind}' has no hospitals."
     elif "beds" not in parameters:
-        reasons |= dict.fromkeys(("hospital_share", "max_load", "bed_need"), "no city has beds.")
-    if always_zero("death", "death_crowding"):
-        reasons["frailty"] = "the chance of death is 0."
-    if always_zero("doses", "vaccination"):
-        reasons["vaccine_efficacy"] = "nobody is vaccinated. Set doses or vaccination."
+        reasons |= dict.fromkeys(("hospital_share", "patients", "max_load", "bed_need"), "no city has beds.")
+    if spec.start is None:
+        reasons["days_per_tick"] = "there are no dates. Give start, the date of tick 0."
+    if not len(scenario.commutes):
+        reasons |= dict.fromkeys(("commuting", *COMMUTING_KEYS), "nobody commutes.")
+    if isinstance(spec.disease, DeclaredKeys):
+        reasons = {key: why for key, why in reasons.items() if key not in spec.disease.parameters} | _idle_declared(
+            scenario, spec.disease
+        )
+    else:
+        reasons |= dict.fromkeys(("utility", "labour"), 'it is for a disease of kind = "declared".')
+        if always_zero("death", "death_crowding"):
+            reasons["frailty"] = "the chance of death is 0."
+        if always_zero("doses", "vaccination"):
+            reasons["vaccine_efficacy"] = "nobody is vaccinated. Set doses or vaccination."
     if getattr(spec.disease, "substeps", None):
         reasons["tolerance"] = "disease.substeps takes its place."
     if not set(spec.traits.names) & set(PREFERENCE_TRAITS):
@@ -121,10 +139,31 @@ def _idle_keys(scenario: Scenario, policies: Sequence[Policy]) -> dict[str, str]
     return reasons
 
 
+def _idle_declared(scenario: Scenario, keys: DeclaredKeys) -> dict[str, str]:
+    labour = scenario.spec.trade and scenario.spec.trade.labour
+    formulas = [formula for each in keys.transitions for formula in each.formulas().values()]
+    used = {
+        name
+        for formula in (*formulas, *(keys.patients or {}).values(), *(labour or {}).values())
+        for name in names_in(formula)
+    }
+    reasons = dict.fromkeys(keys.parameters.keys() - used, "it is unused, as no transition or weight names it.")
+    for trait in {"susceptibility", "frailty"} - {way.trait for way in scenario.disease.passages}:
+        reasons[trait] = f'no transition has trait = "{trait}".'
+    if not keys.continuous:
+        reasons |= dict.fromkeys(("tolerance", "substeps"), "time is discrete.")
+    return reasons
+
+
 def _idle_preferences(scenario: Scenario) -> dict[str, str]:
     spec, given = scenario.spec, scenario.parameters
     if spec.migration.rule == "forward-logit":
-        return dict.fromkeys(PREFERENCE_KEYS, "under rule 'forward-logit' utility is the real wage.")
+        return dict.fromkeys({*PREFERENCE_KEYS} - {"utility"}, "under rule 'forward-logit' utility is the real wage.")
+    if spec.disease.kind == "declared":
+        others = ("infected_utility", "death_utility", "sickness_cost", "risk_aversion")
+        reasons = dict.fromkeys(others, "a declared disease takes each state's worth from preferences.utility.")
+        why = "nobody chooses, and to report welfare [preferences] needs health_weight."
+        return reasons | ({} if "health_weight" in given else dict.fromkeys(("endowment", "utility"), why))
     if spec.disease.kind == "sis" and "sickness_cost" in given:
         unused = ("health_weight", "infected_utility", "death_utility")
         return dict.fromkeys(unused, "with sickness_cost, that is the whole price of being ill.")
@@ -139,9 +178,13 @@ def _idle_preferences(scenario: Scenario) -> dict[str, str]:
 
 
 def _replaced_everywhere(scenario: Scenario, key: str) -> str | None:
-    section, _, name = key.partition(".")
+    section, _, name = key.replace("disease.parameters.", "disease.").partition(".")
+    if name == "utility":  # a group's adds to it
+        return None
     owners: Sequence[Any] = {"disease": scenario.spec.cities, "preferences": scenario.spec.groups}.get(section, ())
     owners = scenario.spec.groups if key == "migration.dispersion" else owners
+    if section == "disease" and any(getattr(group, name, None) is not None for group in scenario.spec.groups):
+        section, owners = "groups", scenario.spec.groups
     if not owners or any(getattr(owner, name, None) is None for owner in owners):
         return None
     if section == "disease":
@@ -164,9 +207,12 @@ def _changes_nothing(scenario: Scenario, so_far: Sequence[Policy], change: Chang
     policy, key = so_far[-1], change.key
     if key not in scenario.parameters:
         return "the scenario does not give that key."
+    if change.timetable:
+        late = change.timetable.turns[0] > scenario.ticks and scenario.spec.migration.rule != "forward-logit"
+        return "its series starts after the last tick." if late else None
     if change.action != "set" and (change.amount == (change.action == "scale")).all():
         return "it multiplies by 1." if change.action == "scale" else "it adds 0."
-    values, places = scenario.parameters[key], policy.places(key)
+    values, places = scenario.parameters[key], policy.places(change)
     if not isinstance(places, slice) and not len(places):
         return f"no {'route' if key in ROUTE_KEYS else 'city'} meets all its conditions."
     travellers = set(scenario.spec.migration.travellers or scenario.living_states)

@@ -104,7 +104,7 @@ def _check_migration(scenario: Scenario) -> None:
 
 def _check_trade(scenario: Scenario) -> None:
     if (trade := scenario.spec.trade) is None:
-        raise InputError(f"trade: missing, and rule '{RULE}' needs it. Add [trade]: cost, elasticity and substitution.")
+        return  # the real wage is then the city's productivity
     _check_one_form(scenario, "trade", trade.cost, trade.shares)
     size = len(scenario.cities)
     if trade.cost is not None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under
+from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import InputError
@@ -44,9 +44,9 @@ def check_sis(scenario: Scenario) -> list[str]:
         return []
     failures = dict(_failed_assumptions(scenario, scenario.parameters))
     for policy in find_policies(scenario):
-        changed = parameters_under(scenario, [(policy, np.ones((1, 2), bool))])
-        for assumption, fact in _failed_assumptions(scenario, changed):
-            failures.setdefault(assumption, f"under {policy.key} {fact}")
+        for active in filter(None, spells(scenario, [policy])):
+            for assumption, fact in _failed_assumptions(scenario, parameters_under(scenario, active)):
+                failures.setdefault(assumption, f"under {policy.key} {fact}")
     return [
         f"the sorting paper assumes {assumption}, but {fact}. Warning: its propositions may not apply."
         for assumption, fact in failures.items()

@@ -1,12 +1,16 @@
 """The keys of `[[interventions]]`."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, WrapValidator, field_serializer, field_validator, model_validator
 
+from epimigrate.scenarios.errors import InputError
+from epimigrate.scenarios.keys.pairs import Surroundings
+from epimigrate.scenarios.keys.series import Series, TickOrDate, read_amount
 from epimigrate.scenarios.section import Name, Names, NonNegative, Number, Section, Whole
 
 Tick = Annotated[Whole, Field(ge=1)]
+_OR_SERIES = WrapValidator(lambda given, number: given if isinstance(given, Series) else number(given))
 
 
 class Trigger(Section):
@@ -27,8 +31,8 @@ class Trigger(Section):
 
 class Intervention(Section):
     name: Name | None = None
-    start: Whole = 1
-    end: Whole | None = None
+    start: TickOrDate = 1
+    end: TickOrDate | None = None
     trigger: Trigger | None = None
     cities: Names | None = None
     origins: Names | None = None
@@ -36,9 +40,31 @@ class Intervention(Section):
     routes: Annotated[tuple[tuple[Name, Name], ...], Field(min_length=1)] | None = None
     groups: Names | None = None
     states: Names | None = None
-    set: dict[str, Number] = Field(default_factory=dict)
-    scale: dict[str, NonNegative] = Field(default_factory=dict)
-    add: dict[str, Number] = Field(default_factory=dict)
+    set: dict[str, Annotated[Number, _OR_SERIES]] = Field(default_factory=dict)
+    scale: dict[str, Annotated[NonNegative, _OR_SERIES]] = Field(default_factory=dict)
+    add: dict[str, Annotated[Number, _OR_SERIES]] = Field(default_factory=dict)
+
+    @field_validator("set", "scale", "add", mode="before")
+    @classmethod
+    def _read_series(cls, given: Any, info: ValidationInfo) -> Any:
+        where = f"interventions.{info.data.get('name') or '…'}.{info.field_name}"
+        if not isinstance(given, dict) or not isinstance(info.context, Surroundings):
+            return given
+        amounts = {key: read_amount(value, f"{where}.{key}", info.context) for key, value in given.items()}
+        for key, amount in amounts.items():
+            if info.field_name == "scale" and isinstance(amount, Series) and min(amount.value) < 0:
+                raise InputError(
+                    f"{where}.{key}: the series holds {min(amount.value):g}, and a factor cannot be negative. "
+                    "For a fall of 40%, give 0.6."
+                )
+        return amounts
+
+    @field_serializer("set", "scale", "add")
+    def _write_series(self, amounts: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: amount.model_dump(mode="json", exclude_none=True) if isinstance(amount, Series) else amount
+            for key, amount in amounts.items()
+        }
 
     @model_validator(mode="after")
     def _do_something(self) -> Self:

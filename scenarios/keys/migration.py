@@ -3,15 +3,15 @@
 The table holds every rule's keys at once, so that `--set migration.rule=…` can switch between them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
 
 from epimigrate.scenarios.errors import InputError, suggest
 from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairTable, PairValue, pair_reader
-from epimigrate.scenarios.section import Names, NonNegative, Positive, Probability, Section, Whole
+from epimigrate.scenarios.section import Name, Names, NonNegative, Positive, Probability, Section, Whole
 
 
 def _read(given: Any, info: ValidationInfo) -> dict[str, PairValue] | None:
@@ -44,9 +44,9 @@ _TASTES = ("preferences.health_weight", "preferences.infected_utility", "prefere
 
 RULES = {
     "natural": RuleNeeds(None, ("migration.natural_rate",)),
-    "laissez-faire": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
+    "laissez-faire": RuleNeeds(("sird", "declared"), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "planner": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
-    "logit": RuleNeeds(("sird",), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
+    "logit": RuleNeeds(("sird", "declared"), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
     "forward-logit": RuleNeeds(("sird",), ("migration.dispersion", "migration.discount"), routes_from="cost"),
     "sorting": RuleNeeds(
         ("sis",),
@@ -58,6 +58,7 @@ RULES = {
 
 ROUTE_KEYS = ("natural_rate", "fee", "cost")
 ORIGIN_KEYS = ("max_rate", "dispersion")
+COMMUTING_KEYS = ("share", "time_away")  # by commuters' route, and by where they live
 
 
 def _known_rule(name: str) -> str:
@@ -73,6 +74,8 @@ class Migration(Section):
     travellers: Names | None = None
     state_rates: StateRates = None
     fee: Annotated[PairValue | None, pair_reader("migration.fee", positive=True), PAIR_WRITER] = None
+    return_rate: NonNegative | None = None
+    acts_as: dict[Name, Name] | None = None
     fee_scaling: Literal["constant", "proportional"] = "constant"
     dispersion: Positive | None = None
     cost: Annotated[PairValue | None, pair_reader("migration.cost"), PAIR_WRITER] = None
@@ -86,3 +89,25 @@ class Migration(Section):
     def route_key(self) -> str:
         """The key whose pairs above zero are the routes. Under `forward-logit`, observed shares may replace costs."""
         return "shares" if self.rule == "forward-logit" and self.shares is not None else RULES[self.rule].routes_from
+
+
+class Commuting(Section):
+    share: Annotated[PairValue, pair_reader("commuting.share", of_people=True), PAIR_WRITER]
+    time_away: Probability
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _count_people(cls, data: Any, then: Callable[[Any], Self]) -> Self:
+        """`people = true`, beside `share` or within it, makes its values head counts."""
+        if not isinstance(data, Mapping) or "share" not in data:
+            return then(data)
+        rest, share = {key: value for key, value in data.items() if key != "people"}, data["share"]
+        within = isinstance(share, Mapping) and share.get("people")
+        if isinstance(share, Mapping):
+            rest["share"] = share = {key: value for key, value in share.items() if key != "people"}
+        if any(not isinstance(flag, bool | None) for flag in (within, data.get("people"))):
+            raise InputError("commuting.people: must be true or false.")
+        if within or data.get("people"):
+            form = share if isinstance(share, Mapping) else {"file" if hasattr(share, "columns") else "pairs": share}
+            rest["share"] = {**form, "people_per_ticks": 1}
+        return then(rest)

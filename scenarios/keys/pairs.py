@@ -1,9 +1,10 @@
 """A value for pairs of cities: one number, an n × n array, a list of pairs, a table in a file, or a model of flows."""
 
+import datetime
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,9 @@ class Surroundings:
     entries: tuple[City, ...]
     base: Path
     notes: list[str] = field(default_factory=list)
+    start: datetime.date | None = None
+    days_per_tick: float = 1.0
+    ticks: int = 0
 
     @functools.cached_property
     def cities(self) -> tuple[str, ...]:
@@ -114,6 +118,10 @@ def _resolve(given: Any, key: str, around: Surroundings) -> PairValue:
     if type(given) in (int, float):
         return float(min(max(given, -1e300), 1e300)) if isinstance(given, int) else given
     options = _Options()
+    if isinstance(given, Mapping) and given.keys() == {"pairs", "people_per_ticks"}:  # an array that counts people
+        if not isinstance(table := _resolve(given["pairs"], key, around), PairTable):
+            raise InputError(f"{key}: one number cannot count the people on every route. Give a share, or a table.")
+        return replace(table, people_per_ticks=given["people_per_ticks"])
     if isinstance(given, Mapping) and "model" in given:
         flows = modelled_flows(validated(MobilityModel, given, key), around.entries, key, around.notes)
         columns: _Columns = _as_rates(flows, key, around)

@@ -4,8 +4,9 @@ from typing import Annotated, Self
 
 from pydantic import model_validator
 
+from epimigrate.scenarios.keys.formulas import FormulaKey
 from epimigrate.scenarios.keys.pairs import PAIR_WRITER, PairValue, pair_reader
-from epimigrate.scenarios.section import NonNegative, Positive, Section
+from epimigrate.scenarios.section import Name, NonNegative, Positive, Section
 
 
 class Trade(Section):
@@ -15,6 +16,7 @@ class Trade(Section):
     shares: Annotated[PairValue | None, pair_reader("trade.shares", positive=True), PAIR_WRITER] = None
     elasticity: Positive
     substitution: NonNegative
+    labour: dict[Name, FormulaKey] | None = None
 
     @model_validator(mode="after")
     def _have_a_price_index(self) -> Self:

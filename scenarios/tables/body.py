@@ -7,9 +7,9 @@ import re
 from collections.abc import Sequence
 
 from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.tables.formats.numerals import is_number, parse
 from epimigrate.scenarios.tables.grid import Row, as_cell, filled, is_blank, tidy
 from epimigrate.scenarios.tables.header import Header
-from epimigrate.scenarios.tables.numerals import is_number, parse
 from epimigrate.scenarios.tables.report import on_lines, shown
 from epimigrate.scenarios.tables.source import TableSource
 

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from epimigrate.scenarios.tables.formats.numerals import Numerals
 from epimigrate.scenarios.tables.grid import Grid, tidy
 from epimigrate.scenarios.tables.header import Header
-from epimigrate.scenarios.tables.numerals import Numerals
 from epimigrate.scenarios.tables.report import MOST_NAME_LENGTH, shown
 
 _DIGIT = re.compile(r"\d")

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import chain, pairwise, zip_longest
 
 from epimigrate.scenarios.errors import InputError, listing, suggest
+from epimigrate.scenarios.tables.formats.numerals import is_number
 from epimigrate.scenarios.tables.grid import Grid, Row, filled, fold, is_blank, tidy
-from epimigrate.scenarios.tables.numerals import is_number
 from epimigrate.scenarios.tables.report import shown, toml_value
 from epimigrate.scenarios.tables.source import TableSource
 

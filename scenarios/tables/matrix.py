@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from epimigrate.scenarios.tables.body import data_rows
 from epimigrate.scenarios.tables.columns import names_in, refuse_blanks
+from epimigrate.scenarios.tables.formats.numerals import Numerals, is_number
 from epimigrate.scenarios.tables.grid import Grid, filled, tidy
 from epimigrate.scenarios.tables.header import Header, stated_header
-from epimigrate.scenarios.tables.numerals import Numerals, is_number
 from epimigrate.scenarios.tables.pair_list import LEFT_OUT, Cities, ListedPairs
 from epimigrate.scenarios.tables.report import shown
 from epimigrate.scenarios.tables.source import TableSource

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from epimigrate.scenarios.errors import listing, suggest
 from epimigrate.scenarios.tables.body import data_rows
 from epimigrate.scenarios.tables.columns import names_in, numerals_in, refuse_blanks, refuse_missing
+from epimigrate.scenarios.tables.formats.numerals import Numerals
 from epimigrate.scenarios.tables.grid import Grid, tidy
 from epimigrate.scenarios.tables.header import Header, locate_columns
-from epimigrate.scenarios.tables.numerals import Numerals
 from epimigrate.scenarios.tables.report import Report, shown
 from epimigrate.scenarios.tables.source import TableSource
 from epimigrate.scenarios.tables.totals import is_total

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimigrate.scenarios.errors import listing
+from epimigrate.scenarios.tables.formats.numerals import is_number, read_numbers
 from epimigrate.scenarios.tables.formats.opening import open_grid
 from epimigrate.scenarios.tables.grid import Grid, Row, filled
 from epimigrate.scenarios.tables.header import expected_headers, find_header
 from epimigrate.scenarios.tables.matrix import add_corner, find_matrix_header, has_corner, read_matrix
-from epimigrate.scenarios.tables.numerals import is_number, read_numbers
 from epimigrate.scenarios.tables.pair_list import ENDS, LIST_COLUMNS, Cities, ListedPairs, read_list
 from epimigrate.scenarios.tables.report import Report, shown
 from epimigrate.scenarios.tables.source import TableSource

@@ -62,6 +62,7 @@ class TableSource(Section):
     encoding: str | None = None
     delimiter: Annotated[str, AfterValidator(_one_character)] | None = None
     decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
     header_line: Annotated[int, Field(strict=True, ge=0)] | None = None
     skip_lines: tuple[Annotated[int, Field(strict=True, ge=1)], ...] = ()
     find_totals: Annotated[Any, AfterValidator(_switch_or_skip)] = True

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from epimigrate.scenarios.tables.body import data_rows
 from epimigrate.scenarios.tables.columns import names_in, numerals_in, refuse_blanks, refuse_missing
+from epimigrate.scenarios.tables.formats.numerals import read_numbers
 from epimigrate.scenarios.tables.formats.opening import open_grid
 from epimigrate.scenarios.tables.header import Header, expected_headers, find_header, locate_columns
-from epimigrate.scenarios.tables.numerals import read_numbers
 from epimigrate.scenarios.tables.source import TableSource
 from epimigrate.scenarios.tables.totals import other_totals, without_totals
 
@@ -38,8 +38,12 @@ def read_table(
     numbers: Sequence[str],
     required: Sequence[str],
     most_rows: int | None = None,
+    counted: Sequence[str] = ("population",),
 ) -> Table:
-    """Read those of the `text` and `numbers` columns that the table has. It must have all of `required`."""
+    """Read those of the `text` and `numbers` columns that the table has. It must have all of `required`.
+
+    The columns in `counted` add up to a row's people, among which sums of other rows are looked for.
+    """
     grid = open_grid(source, base, key, expected_headers(source, [*text, *numbers]))
     if source.origins or source.skip_unknown:
         raise grid.report.error("origins and skip_unknown are for tables of pairs. Remove them here.")
@@ -60,7 +64,7 @@ def read_table(
     figures = _numbers(header, rows, number_places, required, source.decimal)
     names = next((words[name] for name in required if name in words), None)
     if source.find_totals and names:
-        people = np.nan_to_num(figures["population"]) if "population" in figures else None
+        people = np.nan_to_num(sum(figures[name] for name in counted)) if figures.keys() >= {*counted} else None
         if totals := other_totals(header, source, rows, names, people):
             kept = np.delete(np.arange(len(rows)), totals).tolist()
             rows, figures = [rows[index] for index in kept], {name: column[kept] for name, column in figures.items()}
@@ -82,7 +86,8 @@ def _numbers(
     header: Header, rows: Sequence[int], places: dict[str, int], required: Sequence[str], decimal: str | None
 ) -> dict[str, NDArray[np.float64]]:
     columns = {
-        name: numerals_in(header, column, rows, counts_people=name in _HEAD_COUNTS) for name, column in places.items()
+        name: numerals_in(header, column, rows, counts_people=name in _HEAD_COUNTS or name.startswith("age "))
+        for name, column in places.items()
     }
     for name in places:
         if name in required:

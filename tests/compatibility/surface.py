@@ -58,7 +58,7 @@ def sections_in(annotation):
 
 def keys(model, path):
     for name, field in model.model_fields.items():
-        yield f"key {path}{name}"
+        yield f"key {path}{field.alias or name}"
         for section in sections_in(field.annotation):
             yield from keys(section, f"{path}{name}.")
 

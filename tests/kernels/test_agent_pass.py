@@ -95,7 +95,9 @@ def test_quotas_are_exact_and_fall_evenly_on_agents():
     """Each mean is within 5 standard errors: a false alarm in about 1e-4 of seeds."""
     runs, first, target = 4000, np.array([0, 2, 2, 2], np.uint32), np.array([1, 2], np.uint32)
     keys, counts = stream_keys(1, np.arange(runs), 1, 1), np.tile([49, 0, 0], (runs, 1))
-    flows = round_quotas(~keys, counts, first, np.array([[1 / 49, 7.25 / 49]]))
+    flows = round_quotas(
+        ~keys, counts, first, np.array([[1 / 49, 7.25 / 49]]), np.arange(counts.shape[1], dtype=np.uint32)
+    )
     assert set(flows[:, 0]) == {1}
     assert set(flows[:, 1]) == {7, 8}
     assert abs(flows[:, 1].mean() - 7.25) < 5 * np.sqrt(0.25 * 0.75 / runs)

@@ -9,7 +9,7 @@ from epimigrate.diseases.sird import places
 from epimigrate.kernels.forward.health import EXTRAS
 from epimigrate.kernels.forward.path import Regimes
 from epimigrate.kernels.runtime.jit import Flags, Floats, Integers
-from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, turning_ticks
+from epimigrate.scenarios.arrays.interventions import find_policies, in_force, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.checks.forward import migration_shares
@@ -35,7 +35,7 @@ class Timeline:
         self._turns, self.last_turn = np.array(turns, np.int64), max(turns, default=0)
         matrices, spells = _Matrices(scenario), []
         for tick in (0, *turns):
-            active = [(policy, on) for policy, on in expected if tick and policy.given.covers(tick)]
+            active = in_force(expected, tick) if tick else []
             parameters = parameters_under(scenario, active)
             productivity = relative_productivity(scenario, parameters)[0]
             spells.append((places(parameters)[0], _extras(parameters), matrices.number(parameters), productivity))

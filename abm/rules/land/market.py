@@ -8,7 +8,7 @@ from epimigrate.core.welfare import payment
 from epimigrate.errors import InputError
 from epimigrate.kernels.land.market import TERMS
 from epimigrate.kernels.runtime.jit import Array, Floats
-from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, turning_ticks
+from epimigrate.scenarios.arrays.interventions import find_policies, in_force, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 
@@ -62,8 +62,8 @@ class Outlook:
             for policy in self._policies
             if policy.given.trigger is None or policy.number in parameters.switches
         ]
-        in_force = ([(policy, on) for policy, on in switches if policy.given.covers(tick)] for tick in self._turns)
-        terms = [market_terms(self._scenario, parameters_under(self._scenario, active)) for active in in_force]
+        spells = (in_force(switches, tick) for tick in self._turns)
+        terms = [market_terms(self._scenario, parameters_under(self._scenario, active)) for active in spells]
         return np.stack(np.broadcast_arrays(*terms), axis=1)
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimigrate.core.situation import Situation
-from epimigrate.diseases.sis import INFECTED, SUSCEPTIBLE
 from epimigrate.errors import SolverError
+from epimigrate.kernels.disease.sird import INFECTED, SUSCEPTIBLE
 from epimigrate.kernels.land.market import clear_stationary
 from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.rules.base import Moves, Rule

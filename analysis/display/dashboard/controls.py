@@ -7,11 +7,13 @@ from typing import Any
 
 from epimigrate.errors import InputError
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.keys.declared import DeclaredKeys
 from epimigrate.scenarios.keys.migration import RULES
 from epimigrate.scenarios.loading import load
 
 _HOME = 20  # the notch of the scenario's own value
 _LAST = 60
+_MOST_PARAMETERS = 12
 # The keys that get a slider even at 0, with the end of its range.
 _FROM_ZERO = {"disease.vaccination": 0.03, "disease.waning": 0.03, "migration.cost": 0.6}
 _DISEASE_KEYS = ("transmission", "onset", "recovery", "death", "waning", "vaccination", "doses", "imported", "testing")
@@ -37,7 +39,7 @@ class Slider:
         return _rounded((self.start or 1.0) * notch / _HOME)
 
     def label(self, notch: int) -> str:
-        name, value = self.key.partition(".")[2], self.value(notch)
+        name, value = self.key.rpartition(".")[2], self.value(notch)
         number = f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
         return f"{_NAMES.get(name, name.replace('_', ' '))} {'×' if self.start is None else '='} {number}"
 
@@ -87,13 +89,18 @@ class Controls:
 def _find_sliders(scenario: Scenario) -> Iterator[Slider]:
     written = scenario.to_dict()
     disease_keys = [f"disease.{name}" for name in _DISEASE_KEYS if name in scenario.spec.disease.numeric]
-    for key in (*disease_keys, "cities.beds", *_RULE_KEYS):
+    if isinstance(keys := scenario.spec.disease, DeclaredKeys):
+        disease_keys = [
+            "disease.r0",
+            *(f"disease.parameters.{name}" for name in list(keys.parameters)[:_MOST_PARAMETERS]),
+        ]
+    for key in (*disease_keys, "cities.beds", "commuting.time_away", "migration.return_rate", *_RULE_KEYS):
         values = [table[name] for table, name in _holders(written, key)]
         one_value = values and all(isinstance(value, int | float) and value == values[0] for value in values)
         if one_value and values[0] == 0:
             if key in _FROM_ZERO:
                 yield Slider(key, 0.0, 0, _LAST)
-        elif one_value:
+        elif one_value and values[0] > 0:
             yield Slider(key, values[0], _HOME, math.floor(min(_LAST, _HOME * _limit(scenario, key) / values[0])))
         elif values:
             yield Slider(key, None, _HOME, _LAST)
@@ -103,15 +110,21 @@ def _limit(scenario: Scenario, key: str) -> float:
     """Give the largest value that a key may take."""
     if key == "migration.discount":
         return 1 - 1e-12
+    if key == "commuting.time_away":
+        return 1.0
+    if scenario.spec.disease.kind == "declared":  # what a parameter means is its author's affair
+        return 1e100
     is_rate = key in ("disease.transmission", "disease.doses", "disease.imported") or scenario.spec.disease.continuous
     return 1.0 if key.startswith("disease.") and not is_rate else 1e100
 
 
 def _holders(written: dict[str, Any], key: str) -> list[tuple[dict[str, Any], str]]:
     """Find every table that gives a key: its own, and those of any cities or groups with their own value."""
-    section, name = key.split(".")
+    section, *within, name = key.split(".")
     own = [] if section == "cities" else [written.get(section, {})]
     entries = written["cities"] if section in ("cities", "disease") else written.get("groups", [])
+    if within:
+        own, entries = [written[section]["parameters"]], [*entries, *written.get("groups", [])]
     return [(table, name) for table in (*own, *entries) if table.get(name) is not None]
 
 

@@ -12,6 +12,7 @@ from epimigrate.engines.aggregate import MeanField
 from epimigrate.errors import InputError, SolverError
 from epimigrate.mesa_models.model import MesaModel
 from epimigrate.mesa_models.recording import LiveRecorder
+from epimigrate.results.recorder import by_name_and_pair
 from epimigrate.scenarios.array_types import Array
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.tick.job import Job, checked_seed
@@ -45,7 +46,7 @@ class LiveModel(MesaModel):
         super().__init__(choices.controls.apply(self.settings), engine=choices.engine, seed=choices.seed)
         self.shown: Scenario = self._job.scenario
         self.engine_name = choices.engine
-        self.moved: Array = np.zeros(len(self.shown.routes))  # by route, in the latest tick
+        self.moved: Array = np.zeros(len(self.shown.routes.pairs[0]))  # by pair of cities, in the latest tick
         self.bounds_met: set[str] = set()
         self.mean_field, self.mean_field_problem = _mean_field(self._job, self._simulation.engine.counts)
         # Mesa's buttons step past the end, so the guard goes around the wrapper with which Mesa counts its time.
@@ -64,7 +65,7 @@ class LiveModel(MesaModel):
 
     def _advance(self) -> Step:
         step = super()._advance()
-        self.moved = step.moved.sum(axis=(0, 1, 2))
+        self.moved = by_name_and_pair(self.shown, step.moved).sum(axis=(0, 1, 2))
         self.bounds_met.update(name for name, active in step.bounds.items() if active.any())
         return step
 

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 
 from epimigrate.analysis.display.dashboard.live import LiveModel, Paths
 from epimigrate.analysis.display.dashboard.network import Shading, draw_flow_network, short_name
-from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure, plain_text
+from epimigrate.results.figure import COLOURS, new_figure, plain_text, show_dates, state_colours
+from epimigrate.results.outcomes import infected_in
 from epimigrate.scenarios.array_types import Array
 
 _GREY = "#BBBBBB"
@@ -30,13 +31,15 @@ def draw(model: LiveModel) -> Figure:
     """The mean-field path sets the axes and picks the named cities, so that they hold still during a run."""
     figure, (whole, infected, pressure, flows) = _new_panels()
     live, expected = model.paths(), model.mean_field
-    for state in (state for state in STATE_COLOURS if state in live):
-        _draw_pair(whole, live[state].sum(axis=(1, 2)), expected[state].sum(axis=(1, 2)), STATE_COLOURS[state], state)
+    for state, colour in state_colours(model.states).items():
+        _draw_pair(whole, live[state].sum(axis=(1, 2)), expected[state].sum(axis=(1, 2)), colour, plain_text(state))
+    cases = [infected_in(paths.__getitem__, model.shown.disease).sum(axis=1) for paths in (live, expected)]
+    prevalence = _prevalence(model, live, cases[0]), _prevalence(model, expected, cases[1])
     whole.set(title="Everyone", ylabel="people")
     _add_legend(whole, list(whole.lines[1::2]), None)
-    peaks = expected["infected"].sum(axis=1).max(axis=0)
+    peaks = cases[1].max(axis=0)
     named = np.sort(np.argsort(-peaks, kind="stable")[: len(COLOURS)])
-    lines = _draw_cities(infected, model, named, *(paths["infected"].sum(axis=1) for paths in (live, expected)))
+    lines = _draw_cities(infected, model, named, *cases)
     infected.set(title="Infected by city", ylabel="people")
     _add_legend(infected, lines, f"Worst {len(named)} of {len(peaks):,}" if len(named) < len(peaks) else None)
     if "hospital_load" in live:
@@ -44,13 +47,14 @@ def draw(model: LiveModel) -> Figure:
         pressure.axhline(1.0, color="#555555", linestyle=":", linewidth=1)
         pressure.set(title="Hospital load by city", ylabel="patients per bed")
     else:
-        _draw_cities(pressure, model, named, _prevalence(live), _prevalence(expected))
+        _draw_cities(pressure, model, named, *prevalence)
         pressure.set(title="Prevalence by city", ylabel="infected, % of the living")
     for panel in (whole, infected, pressure):
         panel.set(xlabel="tick", xlim=(0, max(model.ticks, 1)))
         panel.yaxis.set_major_formatter(ticker.FuncFormatter(_short_number))
         panel.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    _draw_flows(flows, model, _prevalence(live), _prevalence(expected))
+    _draw_flows(flows, model, *prevalence)
+    show_dates(figure, model.shown.spec.start, model.shown.spec.days_per_tick)
     for panel in figure.axes:
         panel.set_title(panel.get_title(), y=1.0)  # a given height saves measuring every label
     return figure
@@ -95,14 +99,14 @@ def _add_legend(panel: Axes, lines: list[Line2D], title: str | None) -> None:
     panel.legend(lines, names, title=title, frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
 
 
-def _prevalence(paths: Paths) -> Array:
+def _prevalence(model: LiveModel, paths: Paths, cases: Array) -> Array:
     """Give the percentage of the living who are infected, as [tick, city]."""
-    living = np.sum([paths[state] for state in STATE_COLOURS if state in paths and state != "dead"], axis=(0, 2))
-    return np.asarray(100 * paths["infected"].sum(axis=1) / np.where(living > 0, living, np.inf))
+    living = np.sum([paths[state] for state in state_colours(model.states) if state != "dead"], axis=(0, 2))
+    return np.asarray(100 * cases / np.where(living > 0, living, np.inf))
 
 
 def _draw_flows(panel: Axes, model: LiveModel, live: Array, expected: Array) -> None:
-    routes = model.shown.routes
+    routes, _ = model.shown.routes.pairs
     shading = Shading(live[-1], "infected, % of the living", max(live.max(), expected.max()))
     draw_flow_network(panel, model.shown, routes.origin, routes.destination, model.moved, shading)
     panel.set_title(f"Moves in tick {len(live) - 1}" if len(live) > 1 else "Moves")

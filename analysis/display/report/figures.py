@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epimigrate.analysis.display.report.sample import Sample
-from epimigrate.results.figure import COLOURS, STATE_COLOURS, draw_band, draw_cities, new_figure, plain_text
+from epimigrate.results.figure import COLOURS, draw_band, draw_cities, new_figure, plain_text
 from epimigrate.scenarios.array_types import Floats
 
 MOST_PANELS = 12
@@ -22,22 +22,24 @@ def city_panels(sample: Sample) -> Figure:
     columns = 2 if len(cities) == 4 else min(len(cities), 3)
     figure, panels = new_figure("", math.ceil(len(cities) / columns), columns)
     figure.set_size_inches(10.4, 2.5 * len(panels) / columns + 0.5)
-    states = [state for state in STATE_COLOURS if state in sample.counts]
     for panel, city in zip(panels, cities, strict=False):
         lines = [
-            draw_band(panel, sample.column(state)[:, :, city].sum(axis=2), STATE_COLOURS[state]) for state in states
+            draw_band(panel, sample.column(state)[:, :, city].sum(axis=2), colour)
+            for state, colour in sample.colours.items()
         ]
         panel.set(title=_label(sample.scenario.cities[city]), xlabel="tick", ylabel="people")
     for panel in panels[len(cities) :]:
         panel.set_visible(False)
-    figure.legend(lines, states, loc="outside lower center", ncols=len(states), frameon=False)
+    figure.legend(
+        lines, map(_label, sample.colours), loc="outside lower center", ncols=min(len(lines), 7), frameon=False
+    )
     return figure
 
 
 def every_city(sample: Sample) -> Figure:
     """Draw a row for each city, with the earliest peak at the top."""
     living = sample.people - (sample.column("dead") if "dead" in sample.counts else 0)
-    prevalence = 100 * (sample.column("infected").sum(axis=3) / np.maximum(living.sum(axis=3), 1e-200)).mean(axis=0)
+    prevalence = 100 * (sample.infected.sum(axis=3) / np.maximum(living.sum(axis=3), 1e-200)).mean(axis=0)
     maps = {"Prevalence": ("% of the living who are infected", prevalence)}
     if "hospital_load" in sample.counts:
         maps["Hospital load"] = ("patients per bed", sample.column("hospital_load")[..., 0].mean(axis=0))
@@ -54,12 +56,13 @@ def flows(sample: Sample) -> Figure:
     scenario, (by_tick, by_route) = sample.scenario, sample.moves()
     figure, (over_time, between) = new_figure("", 1, 2)
     figure.set_size_inches(10.4, 3.8 if len(scenario.cities) < 15 else 5.2)
-    for index, state in enumerate(scenario.living_states):
-        colour = STATE_COLOURS.get(state, COLOURS[-2 - index % 2])
-        over_time.plot(np.arange(1, scenario.ticks + 1), by_tick[:, index], color=colour, label=state)
+    for index, state in enumerate(sample.movers):
+        colour = sample.colours.get(state, COLOURS[-2 - index % 2])
+        over_time.plot(np.arange(1, scenario.ticks + 1), by_tick[:, index], color=colour, label=_label(state))
     over_time.legend(frameon=False)
     over_time.set(title="People who moved", xlabel="tick", ylabel="people a tick")
-    ends = np.array([scenario.routes.origin, scenario.routes.destination], np.int64)
+    pairs, _ = scenario.routes.pairs
+    ends = np.array([pairs.origin, pairs.destination], np.int64)
     traffic = np.bincount(ends.ravel(), np.tile(by_route, 2), len(scenario.cities))
     busiest = np.sort(np.argsort(-traffic, kind="stable")[:MOST_IN_MATRIX])
     shown = np.isin(ends, busiest).all(axis=0)
@@ -90,20 +93,23 @@ def own_columns(sample: Sample, names: Sequence[str]) -> Figure:
     """Draw the columns that the rule adds, such as wages and rents."""
     figure, panels = new_figure("", math.ceil(len(names) / 2), 2)
     for panel, name in zip(panels, names, strict=False):
-        _city_lines(sample, panel, sample.column(name).mean(axis=3))
+        people = name == "visitors"
+        _city_lines(sample, panel, sample.column(name).sum(axis=3) if people else sample.column(name).mean(axis=3))
         label = plain_text(name.replace("_", " "))
-        panel.set(title=label.capitalize(), xlabel="tick", ylabel=f"{label}, in the model's units")
+        panel.set(
+            title=label.capitalize(), xlabel="tick", ylabel="people" if people else f"{label}, in the model's units"
+        )
     for panel in panels[len(names) :]:
         panel.set_visible(False)
     return figure
 
 
 def groups(sample: Sample) -> Figure:
-    states = [state for state in ("infected", "dead") if state in sample.counts]
+    states = {"infected": sample.infected} | ({"dead": sample.column("dead")} if "dead" in sample.counts else {})
     figure, panels = new_figure("", 1, len(states))
     named = np.arange(min(len(sample.scenario.groups), len(COLOURS)))
     for panel, state in zip(panels, states, strict=True):
-        shares = 100 * sample.column(state).sum(axis=2) / np.maximum(sample.people.sum(axis=2), 1e-200)
+        shares = 100 * states[state].sum(axis=2) / np.maximum(sample.people.sum(axis=2), 1e-200)
         lines = draw_cities(panel, shares, named)
         panel.set(title=state.capitalize(), xlabel="tick", ylabel="% of the group")
     panels[0].legend(lines, [_label(sample.scenario.groups[group]) for group in named], frameon=False)

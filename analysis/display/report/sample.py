@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.engines.aggregate import MeanField
-from epimigrate.results.figure import STATE_COLOURS
+from epimigrate.results.figure import state_colours, without_homes
+from epimigrate.results.outcomes import infected_in
+from epimigrate.results.recorder import by_name_and_pair
 from epimigrate.results.result import read
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.loading import load
@@ -25,9 +27,12 @@ class Sample:
         self.scenario = scenario = self.result.scenario
         self._folder = folder
         self._shape = (scenario.ticks + 1, len(scenario.cities), scenario.strata.groups)
-        rows_each = int(np.prod(self._shape))
+        self.colours = state_colours(scenario.disease.columns)
+        self.movers = [name for name in scenario.disease.columns if name != "dead"]
+        places = scenario.shape[2] if self.result.provenance.get("by_home") else len(scenario.cities)
+        rows_each = (scenario.ticks + 1) * places * scenario.strata.groups
         self.replications: int = min(self.result.provenance["replications"], max(_MOST_ROWS // rows_each, 1))
-        self.counts = self._first_rows(self.replications * rows_each)
+        self.counts = without_homes(self._first_rows(self.replications * rows_each))
 
     def column(self, name: str) -> Floats:
         """Give [replication, tick, city, group]."""
@@ -35,16 +40,20 @@ class Sample:
 
     @functools.cached_property
     def people(self) -> Floats:
-        return np.asarray(sum(self.column(state) for state in STATE_COLOURS if state in self.counts))
+        return np.asarray(sum(self.column(state) for state in self.colours))
+
+    @functools.cached_property
+    def infected(self) -> Floats:
+        return infected_in(self.column, self.scenario.disease)
 
     @functools.cached_property
     def worst_first(self) -> list[int]:
         """The cities, in falling order of their peak number of infected."""
-        peaks = self.column("infected").sum(axis=3).mean(axis=0).max(axis=0)
+        peaks = self.infected.sum(axis=3).mean(axis=0).max(axis=0)
         return list(np.argsort(-peaks, kind="stable").tolist())
 
     def moves(self) -> tuple[Floats, Floats]:
-        """Give the mean people who moved, as [tick, living state] and as [route]."""
+        """Give the mean people who moved, as [tick, state of `movers`] and as [pair of cities]."""
         return self._recorded_moves() if self.result.provenance["flows"] else self._expected_moves()
 
     def _first_rows(self, rows: int) -> pd.DataFrame:
@@ -59,29 +68,27 @@ class Sample:
 
     def _no_moves(self) -> tuple[Floats, Floats]:
         scenario = self.scenario
-        return np.zeros((scenario.ticks, len(scenario.living_states))), np.zeros(len(scenario.routes))
+        return np.zeros((scenario.ticks, len(self.movers))), np.zeros(len(scenario.routes.pairs[0]))
 
     def _recorded_moves(self) -> tuple[Floats, Floats]:
         scenario, (by_tick, by_route) = self.scenario, self._no_moves()
-        size = len(scenario.cities)
-        routes = scenario.routes.origin.astype(np.int64) * size + scenario.routes.destination
         with open_table(self._folder, self.result.provenance, "flows") as file:
             for piece in row_groups(file):
                 flows = piece.to_pandas()
                 origin, destination = (
                     pd.Index(scenario.cities).get_indexer(flows[end]) for end in ("origin", "destination")
                 )
-                state = pd.Index(scenario.living_states).get_indexer(flows["state"])
+                state = pd.Index(self.movers).get_indexer(flows["state"])
                 people = flows["people"].to_numpy() / self.result.provenance["replications"]
                 np.add.at(by_tick, (flows["tick"].to_numpy() - 1, state), people)
-                np.add.at(by_route, np.searchsorted(routes, origin * size + destination), people)
+                np.add.at(by_route, scenario.routes.pairs[0].find(origin, destination), people)
         return by_tick, by_route
 
     def _expected_moves(self) -> tuple[Floats, Floats]:
         scenario, (by_tick, by_route) = load(self.scenario, {"traits": None}), self._no_moves()
         simulation = Simulation(Model(scenario), MeanField(scenario, range(1), 0))
         for tick in range(scenario.ticks):
-            moved = simulation.step().moved[0]
+            moved = by_name_and_pair(scenario, simulation.step().moved)[0]
             by_tick[tick] = moved.sum(axis=(1, 2))
             by_route += moved.sum(axis=(0, 1))
         return by_tick, by_route

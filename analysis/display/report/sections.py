@@ -7,24 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from epimigrate.analysis.display.report import figures, page
+from epimigrate.analysis.display.report.diagram import draw_diagram, transitions_table
 from epimigrate.analysis.display.report.sample import Sample
-from epimigrate.results.figure import STATE_COLOURS, draw_result
+from epimigrate.results.figure import draw_result, show_dates
 from epimigrate.results.outcomes import LABELS, outcomes_of
 from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.keys.declared import DeclaredKeys
 from epimigrate.storage.output import check_file, user_path, write_file
 
-_DRAWN_ELSEWHERE = (
-    "replication",
-    "tick",
-    "city",
-    "group",
-    "new_infections",
-    "hospital_load",
-    "welfare",
-    *STATE_COLOURS,
-)
+_DRAWN_ELSEWHERE = ("replication", "tick", "date", "city", "group", "new_infections", "hospital_load", "welfare")
 _CITY_AXIS, _GROUP_AXIS = 2, 3
 
 
@@ -44,7 +38,7 @@ def report(
     path = folder / "report.html" if out is None else user_path(out)
     check_file(path, overwrite=overwrite or page.is_report(path))
     sample = Sample(folder)
-    sections = (_summary, _cities, _flows, _welfare, _groups, _provenance)
+    sections = (_summary, _disease, _cities, _flows, _welfare, _groups, _provenance)
     text = page.page(sample.scenario.name, (piece for section in sections for piece in section(sample)))
     write_file(path, text.encode("utf-8", "replace"))
     return path
@@ -65,14 +59,28 @@ def _summary(sample: Sample) -> Iterator[str]:
     yield page.image(overview, "People in each state over time, in all and by city")
 
 
+def _image(sample: Sample, figure: Figure, description: str) -> str:
+    return page.image(show_dates(figure, sample.scenario.spec.start, sample.scenario.spec.days_per_tick), description)
+
+
+def _disease(sample: Sample) -> Iterator[str]:
+    if (
+        isinstance(keys := sample.scenario.spec.disease, DeclaredKeys)
+        and "disease" not in sample.result.provenance["custom"]
+    ):
+        yield page.heading("The disease")
+        yield page.image(draw_diagram(keys), "The disease's states, with an arrow for each transition")
+        yield page.table(transitions_table(keys))
+
+
 def _cities(sample: Sample) -> Iterator[str]:
     cities = sample.scenario.cities
     yield page.heading("Cities and hospitals")
     if len(cities) > figures.MOST_PANELS:
         yield page.paragraph(f"The {figures.MOST_PANELS} of {len(cities):,} cities with the highest peaks:")
-    yield page.image(figures.city_panels(sample), "People in each state over time, a panel for each city")
+    yield _image(sample, figures.city_panels(sample), "People in each state over time, a panel for each city")
     yield page.paragraph("A row for every city, with the earliest peak at the top:")
-    yield page.image(figures.every_city(sample), "Prevalence and hospital load by city and tick")
+    yield _image(sample, figures.every_city(sample), "Prevalence and hospital load by city and tick")
     yield page.table(_outcomes(sample, "City", cities, _GROUP_AXIS).iloc[sample.worst_first])
 
 
@@ -89,22 +97,23 @@ def _flows(sample: Sample) -> Iterator[str]:
             if provenance["flows"]
             else "The run recorded no flows (--flows), so these are the mean-field path's, without any traits."
         )
-        yield page.image(figures.flows(sample), "People who moved, by tick and by route")
+        yield _image(sample, figures.flows(sample), "People who moved, by tick and by route")
 
 
 def _welfare(sample: Sample) -> Iterator[str]:
     if "welfare" in sample.counts and sample.scenario.ticks:
         yield page.heading("Welfare")
-        yield page.image(figures.welfare(sample), "Welfare per person over time, in all and by city")
-    if names := [str(name) for name in sample.counts if name not in _DRAWN_ELSEWHERE]:
+        yield _image(sample, figures.welfare(sample), "Welfare per person over time, in all and by city")
+    known = {*_DRAWN_ELSEWHERE, *sample.colours, *(f"new_{state}" for state in sample.colours)}
+    if names := [str(name) for name in sample.counts if name not in known]:
         yield page.heading("Other results")
-        yield page.image(figures.own_columns(sample, names), f"{', '.join(names)} by city over time")
+        yield _image(sample, figures.own_columns(sample, names), f"{', '.join(names)} by city over time")
 
 
 def _groups(sample: Sample) -> Iterator[str]:
     if sample.scenario.groups:
         yield page.heading("Groups")
-        yield page.image(figures.groups(sample), "The share of each group that is infected or dead, over time")
+        yield _image(sample, figures.groups(sample), "The share of each group that is infected or dead, over time")
         yield page.table(_outcomes(sample, "Group", sample.scenario.groups, _CITY_AXIS))
 
 
@@ -117,7 +126,7 @@ def _provenance(sample: Sample) -> Iterator[str]:
 
 
 def _outcomes(sample: Sample, title: str, names: Sequence[str], summed_axis: int) -> pd.DataFrame:
-    found = outcomes_of(sample.counts, lambda name: sample.column(name).sum(axis=summed_axis))
+    found = outcomes_of(sample.counts, lambda name: sample.column(name).sum(axis=summed_axis), sample.scenario.disease)
     people = sample.people[0, 0].sum(axis=summed_axis - 2)
     columns = {
         title: names,

@@ -1,7 +1,8 @@
 """What the equations of every rule and disease provide, and where a draw takes people from and to.
 
-A cell is one state, group and city, numbered as in a flattened [state, group, city] array. An edge is one
-entry of a draw's chances, flattened likewise. An exit is one row of `names`, in one group and city.
+A cell is one state, group and place, numbered as in a flattened [state, group, place] array. A place is a city or, with
+homes, the people of one home in one city. An edge is one entry of a draw's chances, flattened likewise. An exit is one
+row of `names`, in one group and place.
 """
 
 import functools
@@ -33,6 +34,16 @@ def add_up(values: NDArray[Any], places: NDArray[Any], size: int) -> Floats:
     return np.bincount(bins, values.ravel(), rows * size).astype(float, copy=False).reshape(*values.shape[:-1], size)
 
 
+def in_cities(scenario: Scenario, values: Floats) -> Floats:
+    """Turn [..., place] into [..., city]."""
+    return add_up(values, scenario.routes.city_of, len(scenario.cities)) if scenario.has_homes else values
+
+
+def at_places(scenario: Scenario, values: Floats) -> Floats:
+    """Give each place its city's value."""
+    return values[..., scenario.routes.city_of] if scenario.has_homes else values
+
+
 class Transition(NamedTuple):
     name: str
     source: int  # a place in the scenario's states
@@ -51,17 +62,26 @@ class Edges:
         else:
             self.names = [departures(state) for state in scenario.living_states]
             sources = targets = np.arange(len(self.names))
-            origin, destination = scenario.routes.origin.astype(int), scenario.routes.destination.astype(int)
+            origin, destination = scenario.routes.source.astype(int), scenario.routes.target.astype(int)
         self.layout = (len(self.names), groups, len(origin))
         row, group, place = np.indices(self.layout).reshape(3, -1)
         self.source = (sources[row] * groups + group) * cities + origin[place]
         self.target = (targets[row] * groups + group) * cities + destination[place]
         self.exit = (row * groups + group) * cities + origin[place]
         self.exit_states = sources
+        pairs = list(zip(sources.tolist(), targets.tolist(), strict=True))
+        self._first_alike = np.array([pairs.index(pair) for pair in pairs]) if len(set(pairs)) < len(pairs) else None
 
     def flat(self, values: Floats) -> Floats:
         """Turn [replication, *layout] into [replication, edge]."""
         return np.broadcast_to(values, (len(values), *self.layout)).reshape(len(values), len(self.source))
+
+    def merged(self, values: Floats) -> Floats:
+        """Add transitions between the same two states into the first of them, as no count can tell them apart."""
+        if self._first_alike is None:
+            return values
+        by_transition = values.reshape(len(values), len(self.names), -1).swapaxes(1, 2)
+        return add_up(by_transition, self._first_alike, len(self.names)).swapaxes(1, 2).reshape(values.shape)
 
     def at_source(self, values: Floats) -> Floats:
         """Give each edge the value of the cell that it leaves."""
@@ -104,7 +124,7 @@ class Present:
     """A batch of replications as a tick goes on. Its arrays are replaced and never edited, so keep any."""
 
     tick: int  # the ticks completed
-    counts: Floats  # [replication, state, group, city]
+    counts: Floats  # [replication, state, group, place]
     parameters: Parameters  # those in force for the coming tick
     weigh: Callable[[str], Floats | None] = lambda _: None
     # The stochastic run under test, if any. Read only numerical choices from it, such as the length of a sub-step.
@@ -149,6 +169,10 @@ class DiseaseEquations(ABC):
 
     tolerance: ClassVar[float] = 1e-6
 
+    def recorded_as(self) -> Mapping[str, str]:
+        """Name the transitions that the engines count together with another."""
+        return {"doses": "vaccination", "imported cases": "infection"}
+
     @abstractmethod
     def draws(self, rule: RuleEquations, now: Present) -> Iterator[Draw]:
         """Yield a tick's draws in order. One with nothing to do may be yielded: engines are free to skip it."""
@@ -168,12 +192,6 @@ class DiseaseEquations(ABC):
         return totals
 
 
-def quota(transition: Transition, people: Floats, now: Present) -> Draw:
-    """Send a number of people in each city, shared among its groups in proportion, while any are left."""
-    eligible = now.counts[:, transition.source].sum(axis=1, keepdims=True)
-    return Draw(np.clip(ratio(people, eligible), 0.0, 1.0)[:, None], (transition,), exact=True)
-
-
 def nudged(
     chances: Callable[[Mapping[str, Floats]], Floats], parameters: Parameters, keys: Sequence[str]
 ) -> dict[str, Floats]:
@@ -184,3 +202,10 @@ def nudged(
         for key in keys
         if key in parameters
     }
+
+
+def quota(scenario: Scenario, transitions: tuple[Transition, ...], people: Floats, now: Present) -> Draw:
+    """Send a number of people in each city, shared in proportion among all who can go, while any are left."""
+    eligible = in_cities(scenario, now.counts[:, [each.source for each in transitions]].sum(axis=(1, 2)))
+    shares = at_places(scenario, np.clip(ratio(people, eligible[:, None]), 0.0, 1.0))
+    return Draw(np.stack([shares] * len(transitions), axis=1), transitions, exact=True)

@@ -23,7 +23,7 @@ from epimigrate.analysis.validation.equations.sird import Given, I, R, S
 from epimigrate.analysis.validation.equations.sird_testing import UNTESTED_I, UNTESTED_R, UNTESTED_S
 from epimigrate.analysis.validation.equations.wages import Fundamentals, ticks_to_fade
 from epimigrate.scenarios.array_types import Flags, Floats
-from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under
+from epimigrate.scenarios.arrays.interventions import Policy, find_policies, parameters_under
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import expected_start
@@ -205,13 +205,12 @@ class ForwardLogitEquations(RuleEquations):
         """A trigger is expected to stay as it is."""
 
         @functools.cache
-        def under(numbers: tuple[int, ...]) -> Parameters:
-            policies = [self._policies[number] for number in numbers]
+        def under(policies: tuple[Policy, ...]) -> Parameters:
             active = [(each, triggered[:, each.number] | (each.given.trigger is None)) for each in policies]
             return parameters_under(self.scenario, active)
 
         ticks = range(tick + 1, self._horizon + 1)
-        return [under(tuple(each.number for each in self._policies if each.given.covers(at))) for at in ticks]
+        return [under(tuple(each.at(at) for each in self._policies if each.given.covers(at))) for at in ticks]
 
     def _hint(self, tick: int, start: Floats, triggered: Flags) -> Floats:
         """Where choices are too sharp for plain iteration, begin it at the engines' answer.

@@ -8,7 +8,7 @@ What the rules that look one tick ahead share. Arriving in a city is worth
     infected      v = φ · ((1 − q − r) · u_I + q + r · u_D)
 
 where p, q and r come from the infected whom everyone's choices bring there, and p divides by the living at the
-tick's start. The recovered keep their natural rates.
+tick's start. The recovered keep their natural rates. For any other disease, v is in declared.py.
 
 Rule `laissez-faire`: η_ij = max(0, η̄_ij + (v_j − v_i − λ_i) / (2 k_ij)).
 
@@ -19,19 +19,38 @@ Rule `logit`: P(i → j) ∝ m̄_ij · exp(v_j / dispersion), where m̄_ii is th
 Where more than `max_rate` would leave, that many do, and they divide in the same proportions.
 """
 
+import functools
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from epimigrate.analysis.validation.equations import sird
-from epimigrate.analysis.validation.equations.base import Draw, Present, RuleEquations, add_up, ratio
+from epimigrate.analysis.validation.equations.base import (
+    Draw,
+    Fault,
+    Present,
+    RuleEquations,
+    add_up,
+    at_places,
+    in_cities,
+    ratio,
+)
+from epimigrate.analysis.validation.equations.declared import Company, arrival_values
 from epimigrate.analysis.validation.equations.fixed_point import Linearised, find_fixed_point
 from epimigrate.analysis.validation.equations.sird import Given, I, R, S
+from epimigrate.core.situation import situation
 from epimigrate.errors import SolverError
+from epimigrate.rules.base import Rule
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.routes import Routes
+from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.checks.declared import looks_further, mixing_keys
+from epimigrate.tick.model import Model
+
+_MOST_ITERATIONS = 2000
 
 
 class NaturalEquations(RuleEquations):
@@ -54,8 +73,59 @@ class OneTick(RuleEquations):
         """Give the best response to each route's v_j − v_i, which is [replication, group, route]."""
 
     def moves(self, now: Present) -> Draw:
-        rates = self.rates(now)
-        return Draw(rates, directions=choice_directions(rates, now.parameters["natural_rate"]))
+        scenario = self.scenario
+        if is_general(scenario) or looks_further(scenario):
+            rates, choosers = self._general_rates(now), scenario.living_states
+        else:
+            rates, choosers = self.rates(now), scenario.states[:R]
+        return Draw(rates, directions=choice_directions(rates, now.parameters["natural_rate"], choosers))
+
+    def _general_rates(self, now: Present) -> Floats:
+        """The engine's solver proposes rates. They stand only if they are the best response to themselves."""
+        natural = now.parameters["natural_rate"] * np.ones((len(now.counts), 1, 1, 1))
+        if not len(self.scenario.routes):
+            return natural
+        start = situation(self.scenario, now.tick, np.arange(len(now.counts)), now.counts, now.parameters)
+        proposed = self._proposer.moves(start).rates
+        best, offered = self._best_response(now, proposed)
+        if _agree(best, proposed):
+            return best
+        # Very sharp choices magnify the solver's last digits, and then almost nothing is gained by another choice.
+        gained = self.scenario.routes.sum_by_origin((best - proposed) * offered)
+        is_sharp = np.abs(gained).max() <= 1e-6 * np.abs(offered).max() and np.abs(best - proposed).max() > 0
+        rates, step, last_gap = natural, 0.5, np.inf
+        for _ in range(0 if is_sharp else _MOST_ITERATIONS):
+            best, _ = self._best_response(now, rates)
+            if _agree(best, rates):
+                return best
+            gap = float(np.abs(best - rates).sum())
+            step, last_gap = (step / 2 if gap > last_gap else step), gap
+            rates = rates + step * (best - rates)
+        if not is_sharp:
+            raise Fault("the rule's rates are no equilibrium: people would gain by choosing otherwise.")
+        return proposed
+
+    @functools.cached_property
+    def _proposer(self) -> Rule:
+        return Model(self.scenario).rule
+
+    def _best_response(self, now: Present, rates: Floats) -> tuple[Floats, Floats]:
+        """Give everyone's best rates if all others keep to `rates`, and what each route gains them."""
+        scenario, routes, arrived = self.scenario, self.scenario.routes, now.counts.copy()
+        living, names = len(scenario.living_states), scenario.disease.names
+        arrived[:, :living] = arrivals(routes, now.counts[:, :living], rates)
+        arrived = in_cities(scenario, arrived)
+        values = arrival_values(scenario, now.parameters, Company(arrived, arrived, in_cities(scenario, now.counts)))
+        acts_as = {name: other for name, other in (scenario.spec.migration.acts_as or {}).items() if other != name}
+        offered = gains(
+            routes,
+            values[
+                :,
+                [names.index(acts_as[name]) if name in acts_as else state for state, name in enumerate(names[:living])],
+            ],
+        )
+        best = [self.respond(now.parameters, state, offered[:, state]).rates for state in range(living)]
+        return np.stack(best, axis=1), offered
 
     def rates(self, now: Present) -> Floats:
         given, routes = now.parameters, self.scenario.routes
@@ -87,6 +157,15 @@ class OneTick(RuleEquations):
         return solution.rates
 
 
+def is_general(scenario: Scenario) -> bool:
+    """Whether it takes the equations of declared.py."""
+    return scenario.spec.disease.kind == "declared" or bool(mixing_keys(scenario))
+
+
+def _agree(best: Floats, rates: Floats) -> bool:
+    return bool((np.abs(best - rates) <= 1e-7 * best + 1e-10 * rates.max()).all())
+
+
 def infected_values(given: Given, patients: Floats, bounded: bool) -> tuple[Floats, Floats]:
     """Give v less a constant, and its fall with each extra patient."""
     load = sird.load(given, patients)
@@ -107,18 +186,17 @@ def gains(routes: Routes, values: Floats) -> Floats:
 
 def arrivals(routes: Routes, people: Floats, rates: Floats) -> Floats:
     """Give the people in each city after moving."""
-    flows = people[..., routes.origin] * rates
-    return people - routes.sum_by_origin(flows) + add_up(flows, routes.destination, people.shape[-1])
+    flows = people[..., routes.source] * rates
+    return people - routes.sum_by_origin(flows) + add_up(flows, routes.target, people.shape[-1])
 
 
-def choice_directions(rates: Floats, natural: Floats) -> dict[str, Floats]:
+def choice_directions(rates: Floats, natural: Floats, choosers: Sequence[str]) -> dict[str, Floats]:
     """Caring more, or paying less, stretches each rate's departure from the natural one."""
-    chosen, states = rates - natural, np.arange(R + 1)[:, None, None]
+    chosen, states = rates - natural, np.arange(rates.shape[1])[:, None, None]
     return {
         "natural_rate": natural * (rates > 0.0),
         "health_weight, fee or dispersion": chosen,
-        "choices of the susceptible": chosen * (states == S),
-        "choices of the infected": chosen * (states == I),
+        **{f"choices of the {name}": chosen * (states == state) for state, name in enumerate(choosers)},
     }
 
 
@@ -130,7 +208,8 @@ class LaissezFaireEquations(OneTick):
         return np.asarray((natural if proportional else natural > 0.0) / (2.0 * given["fee"][:, state]))
 
     def respond(self, given: Given, state: int, gains: Floats) -> Response:
-        routes, limit, ease = self.scenario.routes, given["max_rate"][:, state], self.ease(given, state)
+        routes, ease = self.scenario.routes, self.ease(given, state)
+        limit = at_places(self.scenario, given["max_rate"][:, state])
         wanted = given["natural_rate"][:, state] + ease * gains
         if not self.scenario.bounded:
             return Response(wanted, np.broadcast_to(ease, wanted.shape), np.zeros_like(limit))
@@ -138,13 +217,13 @@ class LaissezFaireEquations(OneTick):
         while True:  # each round's price is too low or right, so a route that it closes stays closed
             total_ease = routes.sum_by_origin(ease * used)
             price = np.maximum(ratio(routes.sum_by_origin(wanted * used) - limit, total_ease), 0.0)
-            rates = (wanted - ease * price[..., routes.origin]) * used
+            rates = (wanted - ease * price[..., routes.source]) * used
             if not (rates < 0.0).any():
                 break
             used &= rates >= 0.0
         # A tiny fee cancels digits above, and the rates must still add up to the limit.
         correction = np.where(price > 0.0, ratio(limit, routes.sum_by_origin(rates)), 1.0)
-        return Response(rates * correction[..., routes.origin], ease * used, ratio(price > 0.0, total_ease))
+        return Response(rates * correction[..., routes.source], ease * used, ratio(price > 0.0, total_ease))
 
 
 _LOG_OF_ZERO = -1e300
@@ -152,8 +231,9 @@ _LOG_OF_ZERO = -1e300
 
 class LogitEquations(OneTick):
     def respond(self, given: Given, state: int, gains: Floats) -> Response:
-        routes, origin = self.scenario.routes, self.scenario.routes.origin
-        natural, dispersion = given["natural_rate"][:, state], given["dispersion"][:, state]
+        routes, origin = self.scenario.routes, self.scenario.routes.source
+        natural = given["natural_rate"][:, state]
+        dispersion, limit = (at_places(self.scenario, given[key][:, state]) for key in ("dispersion", "max_rate"))
         appeal = np.where(natural > 0.0, gains / dispersion[..., origin], _LOG_OF_ZERO)
         best = np.zeros((*appeal.shape[:-1], dispersion.shape[-1]))
         served, starts = np.unique(origin, return_index=True)
@@ -162,7 +242,7 @@ class LogitEquations(OneTick):
         total, staying = routes.sum_by_origin(weights), 1.0 - routes.sum_by_origin(natural)
         odds = best + np.log(np.maximum(total, 1e-300) / np.maximum(staying, 1e-12))
         free = np.where(staying > 1e-12, expit(odds), 1.0)
-        leaving = np.minimum(free, given["max_rate"][:, state]) if self.scenario.bounded else free
+        leaving = np.minimum(free, limit) if self.scenario.bounded else free
         rates = weights * ratio(leaving, total)[..., origin]
         sharing = dispersion * np.where(leaving < free, ratio(1.0, leaving), 1.0)
         return Response(rates, rates / dispersion[..., origin], sharing)

@@ -76,9 +76,9 @@ class SirdEquations(DiseaseEquations):
     def draws(self, rule: RuleEquations, now: Present) -> Iterator[Draw]:
         start = now.counts
         yield rule.moves(now)
-        yield quota(Transition("doses", S, R), now.parameters["doses"], now)
+        yield quota(self.scenario, (Transition("doses", S, R),), now.parameters["doses"], now)
         yield self.progress(now, living(now.counts if self.scenario.bounded else start))
-        yield quota(Transition("imported cases", S, I), now.parameters["imported"], now)
+        yield quota(self.scenario, (Transition("imported cases", S, I),), now.parameters["imported"], now)
 
     def progress(self, now: Present, people: Floats) -> Draw:
         bounded = self.scenario.bounded

@@ -51,9 +51,7 @@ class SirdTestingEquations(DiseaseEquations):
         yield _quota("doses", R, now.parameters["doses"], now.counts)
         yield Draw(_progress(now.parameters, now), _PROGRESS, False, _directions(now))
         yield _quota("imported cases", UNTESTED_I, now.parameters["imported"], now.counts)
-        tested = now.parameters["testing"]
-        change = np.stack([-tested, tested, tested, tested], axis=1)
-        yield Draw(change + np.eye(4)[0, :, None, None], _TESTS, directions={"testing": change})
+        yield taking_tests(now.parameters)
 
     def follow(self, rule: RuleEquations, now: Present) -> dict[str, Floats]:
         """The engines record a transition of the untested under the same name as that of the others."""
@@ -62,6 +60,12 @@ class SirdTestingEquations(DiseaseEquations):
             joint = name if name.startswith("departures") else name.removesuffix(" of the untested")
             totals[joint] = totals.get(joint, 0.0) + people
         return totals
+
+
+def taking_tests(given: Given) -> Draw:
+    tested = given["testing"]
+    change = np.stack([-tested, tested, tested, tested], axis=1)
+    return Draw(change + np.eye(4)[0, :, None, None], _TESTS, directions={"testing": change})
 
 
 def _quota(name: str, target: int, people: Floats, counts: Floats) -> Draw:

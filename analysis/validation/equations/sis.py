@@ -39,4 +39,4 @@ class SisEquations(DiseaseEquations):
         yield rule.moves(now)
         directions = nudged(chances, now.parameters, ("transmission", "recovery"))
         yield Draw(chances(now.parameters), TRANSITIONS, directions=directions)
-        yield quota(Transition("imported cases", HEALTHY, SICK), now.parameters["imported"], now)
+        yield quota(self.scenario, (Transition("imported cases", HEALTHY, SICK),), now.parameters["imported"], now)

@@ -141,11 +141,12 @@ class SortingEquations(RuleEquations):
         switches = {policy: np.ones((1, 2), bool) for policy in self._policies if policy.given.trigger is None}
         switches |= {self._policies[number]: on for number, on in now.parameters.switches.items()}
         in_force = [
-            tuple(policy for policy in self._policies if policy in switches and policy.given.covers(tick))
+            tuple(policy.at(tick) for policy in self._policies if policy in switches and policy.given.covers(tick))
             for tick in range(now.tick + 1, now.tick + 1 + ticks)
         ]
+        on = {policy.number: cities for policy, cities in switches.items()}
         terms = {
-            active: Terms(self.scenario, parameters_under(self.scenario, [(each, switches[each]) for each in active]))
+            active: Terms(self.scenario, parameters_under(self.scenario, [(each, on[each.number]) for each in active]))
             for active in set(in_force)
         }
         return [terms[active] for active in in_force]

@@ -8,9 +8,22 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from epimigrate.analysis.validation.equations.base import DiseaseEquations, Draw, Present, RuleEquations, ratio
+from epimigrate.analysis.validation.equations.base import (
+    DiseaseEquations,
+    Draw,
+    Present,
+    RuleEquations,
+    in_cities,
+    ratio,
+)
+from epimigrate.analysis.validation.equations.declared import DeclaredContinuousEquations, DeclaredEquations, patients
 from epimigrate.analysis.validation.equations.forward_logit import ForwardLogitEquations
-from epimigrate.analysis.validation.equations.one_tick import LaissezFaireEquations, LogitEquations, NaturalEquations
+from epimigrate.analysis.validation.equations.one_tick import (
+    LaissezFaireEquations,
+    LogitEquations,
+    NaturalEquations,
+    is_general,
+)
 from epimigrate.analysis.validation.equations.planner import PlannerEquations
 from epimigrate.analysis.validation.equations.seir import SeirEquations
 from epimigrate.analysis.validation.equations.sird import SirdEquations
@@ -27,7 +40,7 @@ from epimigrate.scenarios.keys.interventions import Trigger
 _NEVER = -1
 
 
-class Timetable:
+class InForce:
     """Follows one batch. Ask it once for each tick, in order."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -36,7 +49,7 @@ class Timetable:
 
     def parameters(self, now: Present) -> Parameters:
         due = [number for number, policy in enumerate(self._policies) if policy.given.covers(now.tick + 1)]
-        switches = [(self._policies[number], self._switch(number, now)) for number in due]
+        switches = [(self._policies[number].at(now.tick + 1), self._switch(number, now)) for number in due]
         return parameters_under(self._scenario, [(policy, on) for policy, on in switches if on.any()])
 
     def _switch(self, number: int, now: Present) -> Flags:
@@ -50,14 +63,12 @@ class Timetable:
         return np.asarray(self._on_since[number] != _NEVER)
 
     def _measure(self, trigger: Trigger, now: Present) -> Floats:
-        states, given = self._scenario.states, now.parameters
+        scenario, given = self._scenario, now.parameters
         if trigger.measure == "hospital_load":
-            need = given["hospital_share"] * given["bed_need"]
-            infected = now.weighted("bed_need")[:, [state.endswith("infected") for state in states]].sum(axis=1)
-            part = (need * infected).sum(axis=1)
-            whole = given["beds"][:, 0]
+            part, whole = patients(scenario, given, in_cities(scenario, now.weighted("bed_need"))), given["beds"][:, 0]
         else:
-            part, whole = now.counts[:, states.index(trigger.measure)].sum(axis=1), now.counts.sum(axis=(1, 2))
+            people = in_cities(scenario, now.counts.sum(axis=2))
+            part, whole = people[:, np.equal(scenario.disease.names, trigger.measure)].sum(axis=1), people.sum(axis=1)
         if trigger.watch:
             watched = np.isin(self._scenario.cities, trigger.watch)
             part, whole = part[:, watched].sum(axis=1, keepdims=True), whole[:, watched].sum(axis=1, keepdims=True)
@@ -81,6 +92,8 @@ _DISEASES: dict[str, Callable[[Scenario, Scenario], DiseaseEquations]] = {
     "sird_testing": SirdTestingEquations,
     "seir": SeirEquations,
     "sis": SisEquations,
+    "discrete": DeclaredEquations,
+    "continuous": DeclaredContinuousEquations,
 }
 
 
@@ -88,6 +101,8 @@ class System:
     def __init__(self, scenario: Scenario, simulated: Scenario | None = None) -> None:
         spec = scenario.spec
         kind = f"{spec.disease.kind}_testing" if has_testing(scenario) else spec.disease.kind
+        if is_general(scenario):
+            kind = "continuous" if spec.disease.continuous else "discrete"
         self.scenario = scenario
         self.rule: RuleEquations = _RULES[spec.migration.rule](scenario)
         self.disease: DiseaseEquations = _DISEASES[kind](scenario, simulated or scenario)
@@ -100,7 +115,7 @@ class Course:
     def __init__(self, system: System, start: Floats) -> None:
         self.now = Present(-1, start, system.scenario.parameters)
         self._rule, self._disease = system.rule.for_batch(), system.disease
-        self._timetable = Timetable(system.scenario)
+        self._in_force = InForce(system.scenario)
 
     def draws(self) -> Iterator[Draw]:
         self._begin_tick()
@@ -112,4 +127,4 @@ class Course:
 
     def _begin_tick(self) -> None:
         self.now.tick += 1
-        self.now.parameters = self._timetable.parameters(self.now)
+        self.now.parameters = self._in_force.parameters(self.now)

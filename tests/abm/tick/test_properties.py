@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from worlds import PREFERENCES
+from worlds import PREFERENCES, declared_sird
 
 import epimigrate as em
 from epimigrate.scenarios.keys.migration import RULES
@@ -46,14 +46,14 @@ DISEASE_KEYS = {
 
 @st.composite
 def scenarios(draw, rule, disease):
-    swapping = rule == "sorting"
+    swapping, kind = rule == "sorting", "sird" if disease == "declared" else disease
     size = 2 if swapping else draw(one_of([3, 1, 2, 6]))
     populations = [draw(one_of([500, 1, 40]))] * 2 if swapping else [draw(one_of([500, 0, 1, 40])) for _ in range(size)]
     limit = draw(one_of([1, 0.2]))
     natural = np.reshape(draw(st.lists(shares, min_size=size**2, max_size=size**2)), (size, size))
     scenario = {
         "ticks": 4,
-        "disease": {"kind": disease} | draw(st.fixed_dictionaries(DISEASE_KEYS[disease])),
+        "disease": {"kind": kind} | draw(st.fixed_dictionaries(DISEASE_KEYS[kind])),
         "preferences": PREFERENCES | {"sickness_cost": 1},
         "migration": {
             "rule": rule,
@@ -81,6 +81,15 @@ def scenarios(draw, rule, disease):
     if draw(st.booleans()):
         trigger = draw(one_of([None, {"measure": "infected", "above": 0.05}]))
         scenario["interventions"] = [{"start": 2, "end": 3, "scale": {"transmission": 0.5}, "trigger": trigger}]
+    if disease != "declared":
+        return scenario
+    scenario = declared_sird(scenario)
+    scenario["disease"]["stages"] = {"infected": draw(one_of([1, 3]))}
+    if rule != "forward-logit":
+        scenario["preferences"]["lookahead"] = draw(one_of([1, 6]))
+        scenario["migration"]["return_rate"] = draw(one_of([None, 0, limit]))
+        scenario["commuting"] = draw(one_of([None, {"share": 1 / max(size - 1, 1), "time_away": 1}]))
+        scenario["contacts"] = draw(one_of([None, {"all": [[1, 0], [2, 1]] if scenario.get("groups") else 2}]))
     return scenario
 
 
@@ -114,7 +123,7 @@ def test_any_scenario_gives_a_sound_result_or_a_solver_says_so(rule, disease, da
         return
     assert (rates.rate >= 0).all()
     limit = 1 if rule in ("forward-logit", "sorting") else scenario.spec.migration.max_rate
-    origins = [column for column in ("state", "group", "origin") if column in rates]
+    origins = [column for column in ("state", "group", "home", "origin") if column in rates]
     assert (rates.groupby(origins).rate.sum() <= limit + 1e-9).all()
 
 

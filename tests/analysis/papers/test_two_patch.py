@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 import epimigrate as em
 from epimigrate.analysis.papers import two_patch
 from epimigrate.analysis.papers.two_patch import cases, claims
-from epimigrate.diseases.seir import Seir
+from epimigrate.diseases.declared import DeclaredContinuous
 
 SHORT = {"ticks": 16}
 
@@ -65,7 +65,7 @@ def test_validate_agents_with_traits(towns):
 
 
 def test_validate_catches_a_faulty_disease(towns):
-    class Hasty(Seir):
+    class Hasty(DeclaredContinuous):
         def rates(self, now):
             return 1.1 * super().rates(now)
 

@@ -9,7 +9,6 @@ from helpers import command, paths
 import epimigrate as em
 from epimigrate.analysis.equilibria.games import outcomes
 from epimigrate.analysis.papers.trade import region_dynamics, region_statics
-from epimigrate.analysis.theory import reproduction_numbers
 
 NATURAL = {"migration.rule": "natural", "migration.natural_rate": 0.05}
 TWO_CITIES = [{"name": "a", "population": 10**6, "transmission": 0.6}, {"name": "b", "population": 10**6}]
@@ -69,7 +68,7 @@ def test_r0_of_the_bundled_scenarios(name):
 def test_r0_is_the_same_by_the_sparse_method(monkeypatch):
     scenario = em.load(uneven(40), RICH | NATURAL | {"migration.natural_rate": 0.005})
     dense = em.reproduction_numbers(scenario)
-    monkeypatch.setattr(reproduction_numbers, "_MOST_DENSE", 0)
+    monkeypatch.setattr("epimigrate.scenarios.arrays.next_generation._MOST_DENSE", 0)
     assert vars(em.reproduction_numbers(scenario)) == pytest.approx(vars(dense))
 
 

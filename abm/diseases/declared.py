@@ -1,0 +1,91 @@
+"""Any disease that a scenario describes by its states and transitions. The equations are in kernels/disease/chances.py.
+
+`seir` and `sis` are such diseases, with their transitions in scenarios/keys/diseases.py. In discrete time there is one
+draw from the state on arrival, so nobody falls ill and recovers in one tick. Quotas follow, in the order written.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from epimigrate.core.graph import Arrow
+from epimigrate.core.hospitals import has_hospitals, hospital_load
+from epimigrate.core.situation import Situation
+from epimigrate.diseases.base import ContinuousDisease, Disease, Stage, Transitions, exactly
+from epimigrate.kernels.disease.chances import all_chances
+from epimigrate.kernels.runtime.jit import Array, Flags, Floats
+from epimigrate.scenarios.array_types import read_only
+from epimigrate.scenarios.arrays.disease import disease_arrays, quota_sizes
+from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.scenario import Scenario
+
+
+class Declared(Disease):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.arrows = tuple(Arrow(way.name, way.source, way.target, way.trait) for way in scenario.disease.passages)
+
+    def stages(self) -> Sequence[Stage]:
+        return self.progress, *map(self.quota, range(len(self.scenario.disease.quotas)))
+
+    def progress(self, start: Situation, now: Situation) -> Transitions:
+        graph = self.scenario.disease
+        met = start if graph.before_moving else now
+        # The papers' own equations divide by the living at the tick's start.
+        chances, active = self._chances(met, (met if self.scenario.bounded else start).counts, len(graph.bounds))
+        return Transitions(self.arrows, chances, bounds=dict(zip(graph.bounds, active.swapaxes(0, 1), strict=True)))
+
+    def quota(self, number: int) -> Stage:
+        given = self.scenario.disease.quotas[number]
+        arrows = tuple(Arrow(given.name, source, given.target) for source in given.sources)
+        return functools.partial(self._fill_quota, number, arrows)
+
+    def report(self, now: Situation) -> dict[str, Floats]:
+        return {"hospital_load": hospital_load(self.scenario, now)} if has_hospitals(self.scenario) else {}
+
+    def _fill_quota(self, number: int, arrows: tuple[Arrow, ...], _: Situation, now: Situation) -> Transitions | None:
+        people = now.parameters.derived(_quotas_in_use, self.scenario).get(number)
+        return None if people is None else exactly(arrows, people, now)
+
+    def _chances(
+        self, now: Situation, living: Array, bounds: int = 0, spreading: Floats | None = None
+    ) -> tuple[Floats, Flags]:
+        counts = _for_kernels(now.counts)
+        spreading = now.trait_totals.get("infectiousness", counts) if spreading is None else spreading
+        people = spreading, now.trait_totals.get("bed_need", counts), counts if living is now.counts else living
+        arrays = now.parameters.derived(disease_arrays, self.scenario)
+        spreading, needing_beds, living = (each if each is counts else _for_kernels(each) for each in people)
+        return all_chances(arrays, counts, spreading, needing_beds, living, bounds)
+
+
+class DeclaredContinuous(Declared, ContinuousDisease):
+    def stages(self) -> Sequence[Stage]:
+        return ()
+
+    def rates(self, now: Situation) -> Floats:
+        return self._chances(now, now.counts)[0]
+
+    def quotas(self, parameters: Parameters) -> Sequence[tuple[Arrow, Floats]]:
+        sizes = parameters.derived(quota_sizes, self.scenario).swapaxes(0, 1)
+        given = zip(self.scenario.disease.quotas, sizes, strict=True)
+        return [(Arrow(quota.name, quota.sources[0], quota.target), people) for quota, people in given]
+
+    def fastest_rate(self, now: Situation) -> Floats:
+        """Take each infection's rate as if everyone transmitted, which also bounds how fast an outbreak grows."""
+        graph, everyone, fastest = self.scenario.disease, now.counts.sum(axis=1), np.zeros(1)
+        for name in {graph.names[state] for way in graph.passages for state, _ in way.by} or graph.names[:1]:
+            spreading = np.zeros(now.counts.shape)
+            spreading[:, graph.names.index(name)] = everyone
+            fastest = np.maximum(fastest, self._chances(now, now.counts, 0, spreading)[0].max(axis=(1, 2, 3)))
+        return fastest
+
+
+def _quotas_in_use(scenario: Scenario, parameters: Parameters) -> dict[int, Floats]:
+    sizes = parameters.derived(quota_sizes, scenario).swapaxes(0, 1)
+    return {number: people for number, people in enumerate(sizes) if people.any()}
+
+
+def _for_kernels(people: Array) -> Floats:
+    """One type of array, so that one compiled kernel serves every engine."""
+    return read_only(np.ascontiguousarray(people, float))
