@@ -21,6 +21,17 @@ GLOSSARY = {
     "disease.death_crowding": "rise in the chance of dying, for each patient per bed",
     "disease.hospital_share": "the share of the infected who need a bed",
     "disease.max_load": "patients per bed, past which crowding does no more harm",
+    "disease.time": '"discrete" takes chances, and "continuous" takes rates',
+    "disease.states": "everyone else starts in the first",
+    "disease.r0": "cases that one case causes; every infection's chance is multiplied to give it",
+    "disease.stages": "more stages make a stay less variable",
+    "disease.patients": "who takes a bed",
+    "disease.transitions.by": "who transmits, and how strongly",
+    "disease.transitions.crowding": "change in the chance, for each patient per bed",
+    "disease.transitions.trait": "the multiplier of a group or an agent that acts on it",
+    "disease.transitions.people": "exactly this many in each city and tick",
+    "preferences.utility": "the worth of a tick in each state; one left out is worth 1",
+    "preferences.lookahead": "the ticks that people weigh when they choose",
     "preferences.endowment": "income, from which costs of moving are paid",
     "preferences.health_weight": "the worth of a tick in good health, in units of income",
     "preferences.infected_utility": "the worth of being ill, where being well is 1",
@@ -33,6 +44,11 @@ GLOSSARY = {
     "migration.natural_rate.people_per_ticks": "the table counts people who move in this many ticks",
     "migration.natural_rate.balance": "give both directions their mean flow, to keep populations constant",
     "migration.travellers": "the states that move",
+    "migration.max_rate": "the largest chance of leaving a city in a tick",
+    "migration.return_rate": "people have homes; this is the peacetime chance of going back in a tick",
+    "migration.acts_as": "people who do not know their state choose as the other one does",
+    "commuting.share": "the people who spend part of each tick in another city; homes are rows",
+    "commuting.time_away": "that part of the tick",
     "migration.fee": "the price of departing from the natural rates, under laissez-faire and planner",
     "migration.fee_scaling": '"proportional" divides the fee by each route\'s natural rate',
     "migration.dispersion": "the spread of tastes, under the logit rules; lower means sharper choices",
@@ -49,7 +65,11 @@ GLOSSARY = {
 }
 
 
-_SECTIONS = ("migration.natural_rate",)  # tables within tables are written on one line, but for these
+_SECTIONS = (
+    "migration.natural_rate",
+    "disease.parameters",
+    "disease.transitions",
+)  # tables within tables are written on one line, but for these
 
 
 def scenario_text(raw: Mapping[str, Any], preface: Sequence[str] = ()) -> str:
@@ -68,9 +88,14 @@ def _table(table: Mapping[str, Any], path: str, *, commented: bool) -> list[str]
         dotted = f"{path}.{key}" if path else key
         if isinstance(value, Mapping) and (not path or dotted in _SECTIONS):
             sections += ["", f"[{dotted}]", *_table(value, dotted, commented=True)]
-        elif not path and isinstance(value, list) and value and isinstance(value[0], Mapping):
+        elif (
+            (not path or dotted in _SECTIONS[1:])
+            and isinstance(value, list)
+            and value
+            and isinstance(value[0], Mapping)
+        ):
             for index, entry in enumerate(value):
-                sections += ["", f"[[{key}]]", *_table(entry, key, commented=index == 0)]
+                sections += ["", f"[[{dotted}]]", *_table(entry, dotted, commented=index == 0 or bool(path))]
         else:
             comment = f"  # {GLOSSARY[dotted]}" if commented and dotted in GLOSSARY else ""
             keys.append(f"{tomlkit.key(key).as_string()} = {_inline(value).as_string()}{comment}")

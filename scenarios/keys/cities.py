@@ -39,6 +39,20 @@ class City(Section):
     longitude: Annotated[Number, Field(ge=-180, le=360)] | None = None
 
 
+class AgesWanted(InputError):
+    """A table of cities is by age, and the scenario's groups are not. `groups` would fit it."""
+
+    def __init__(self, label: str, groups: list[dict[str, Any]]) -> None:
+        super().__init__(
+            f"cities: {label} is by age. To give each city its own ages, add groups that have ages, as with "
+            f"groups = [{', '.join(map(toml_value, groups))}] at the top of the scenario."
+        )
+        self.groups = groups
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return InputError, self.args
+
+
 def city_model(disease: DiseaseKeys) -> type[City]:
     return _city_model(disease.own_keys())
 
@@ -152,7 +166,7 @@ def _without_ages(
         if len(set(table.text["name"])) < len(table.lines):
             _refuse_if_by_age(by_ages)
     except InputError as error:
-        if "is by age" not in str(error):
+        if not isinstance(error, AgesWanted):
             _refuse_if_by_age(by_ages)
         raise
     return table
@@ -173,10 +187,7 @@ def _refuse_if_by_age(by_ages: Callable[[], tuple[Table, ByAge] | None]) -> None
         {"name": str(band), "ages": [band.first, *[int(band.last) for _ in range(band.last < math.inf)]]}
         for band in bands
     ]
-    raise InputError(
-        f"cities: {found[0].label} is by age. To give each city its own ages, add groups that have ages, as with "
-        f"groups = [{', '.join(map(toml_value, groups))}] at the top of the scenario."
-    ) from None
+    raise AgesWanted(found[0].label, groups) from None
 
 
 def _values_in(given: Any, key: str, base: Path, notes: list[str]) -> Any:
