@@ -87,6 +87,12 @@ def count_living(disease: Any, row: int, counts: Floats, room: Room) -> None:
                 present = room.line
             for city in range(len(present)):
                 among[pool, city] += present[city]
+    for city in range(0 if disease.per_head else among.shape[1]):  # mass action divides by a pool's share of the city
+        everyone = 0.0
+        for pool in range(len(among)):
+            everyone += among[pool, city]
+        for pool in range(len(among)):
+            among[pool, city] = among[pool, city] / everyone if everyone != 0.0 else 1.0
 
 
 @leaf
@@ -115,8 +121,7 @@ def fill_pressures(disease: Any, row: int, totals: Floats, room: Room, inputs: F
         for pool in range(len(among)):
             spreading = totals[disease.arrows[arrow].force * len(among) + pool]
             for city in range(len(shares)):
-                heads = among[pool, city] if disease.per_head else 1.0
-                shares[city] = spreading[city] / heads if heads != 0.0 else 0.0
+                shares[city] = spreading[city] / among[pool, city] if among[pool, city] != 0.0 else 0.0
             for group in range(len(contacts)):
                 for city in range(len(shares)):
                     inputs[arrow, group, city] += contacts[group, pool, city] * shares[city]

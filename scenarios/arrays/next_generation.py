@@ -150,8 +150,9 @@ class _Calm:
         kind, pool, city = np.indices(arrays.contacts.shape[1:]).reshape(3, -1)
         cities = len(scenario.cities)
         met = sparse.csr_array((arrays.contacts[0].ravel(), (kind * cities + city, pool * cities + city)))
-        if arrays.per_head:
-            met = met @ _diagonal(np.divide(1.0, among, out=np.zeros(np.shape(among)), where=np.asarray(among) > 0))
+        pools = np.reshape(among, (-1, cities))
+        scale = 1.0 if arrays.per_head else pools.sum(axis=0)  # mass action grows with the city
+        met = met @ _diagonal(np.divide(scale, pools, out=np.zeros(pools.shape), where=pools > 0))
         spreading = at_home(scenario, self._types.spreading) if way.trait == "susceptibility" else 1.0
         at_risk = (self.people[way.source] * spreading).ravel()
         at_risk = at_risk if arrays.continuous else self.moves(way.source) @ at_risk

@@ -59,7 +59,7 @@ class Draft:
         return text, build(Recipe(tomllib.loads(text), self.folder))
 
     def _fill_gaps(self) -> None:
-        """Add groups for a table by age, seed an outbreak if the cities have none, and drop crowding if they have no beds."""
+        """Add groups for a table by age, seed an outbreak if there is none, and drop crowding if there are no beds."""
         disease = read_disease(self.raw.get("disease"))
         try:
             cities, _ = read_cities(self.raw["cities"], disease, self.folder, [], wants_ages=wants_ages(self.raw))

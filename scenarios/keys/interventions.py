@@ -7,10 +7,13 @@ from pydantic import Field, ValidationInfo, WrapValidator, field_serializer, fie
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.pairs import Surroundings
 from epimigrate.scenarios.keys.series import Series, TickOrDate, read_amount
-from epimigrate.scenarios.section import Name, Names, NonNegative, Number, Section, Whole
+from epimigrate.scenarios.section import Name, Names, NonNegative, Number, Section, Whole, validated
 
 Tick = Annotated[Whole, Field(ge=1)]
 _OR_SERIES = WrapValidator(lambda given, number: given if isinstance(given, Series) else number(given))
+
+
+_UNNAMED = "\0"  # stands for a number that the entry itself does not know
 
 
 class Trigger(Section):
@@ -47,7 +50,7 @@ class Intervention(Section):
     @field_validator("set", "scale", "add", mode="before")
     @classmethod
     def _read_series(cls, given: Any, info: ValidationInfo) -> Any:
-        where = f"interventions.{info.data.get('name') or '…'}.{info.field_name}"
+        where = f"interventions.{info.data.get('name') or _UNNAMED}.{info.field_name}"
         if not isinstance(given, dict) or not isinstance(info.context, Surroundings):
             return given
         amounts = {key: read_amount(value, f"{where}.{key}", info.context) for key, value in given.items()}
@@ -79,3 +82,18 @@ class Intervention(Section):
 
     def covers(self, tick: int) -> bool:
         return self.start <= tick and (self.end is None or tick <= self.end)
+
+
+def read_interventions(given: Any, around: Surroundings) -> Any:
+    """Check the entries one by one, so that a message on a series can say whose it is."""
+    if not isinstance(given, list):
+        return given
+    found = []
+    for number, entry in enumerate(given):
+        name, noted = entry.get("name") if isinstance(entry, dict) else None, len(around.notes)
+        try:
+            found.append(validated(Intervention, entry, f"interventions.{name or number}", around))
+        except InputError as error:
+            raise InputError(str(error).replace(_UNNAMED, str(number), 1)) from None
+        around.notes[noted:] = [note.replace(_UNNAMED, str(number), 1) for note in around.notes[noted:]]
+    return found

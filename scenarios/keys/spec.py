@@ -14,7 +14,7 @@ from epimigrate.scenarios.keys.declared import DeclaredKeys, taken_names
 from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 from epimigrate.scenarios.keys.diseases import DiseaseKeys, SeirKeys, SirdKeys, SisKeys
 from epimigrate.scenarios.keys.groups import Group, Preferences, read_groups
-from epimigrate.scenarios.keys.interventions import Intervention
+from epimigrate.scenarios.keys.interventions import Intervention, read_interventions
 from epimigrate.scenarios.keys.migration import Commuting, Migration
 from epimigrate.scenarios.keys.pairs import Surroundings
 from epimigrate.scenarios.keys.series import Day
@@ -73,6 +73,7 @@ def read_spec(raw: Mapping[str, Any], base: Path, by_age: ByAge | None = None) -
     taken = {*taken_names(), *disease.numeric} - {*TableSource.model_fields}
     parts: dict[str, Any] = {"disease": disease, "cities": cities, "groups": groups}
     parts["contacts"] = read_contacts(raw.get("contacts"), groups, taken, around, by_age)
+    parts["interventions"] = read_interventions(raw.get("interventions", []), around)
     return validated(Spec, {**raw, **parts}, context=around), notes
 
 

@@ -93,8 +93,8 @@ def _exposure(scenario: Scenario, given: Given, met: Company, way: Passage) -> F
     spreading = given["infectiousness"] * spreading
     living = np.sum([_present(scenario, given, met.living, state) for state in range(len(scenario.living_states))], 0)
     pools = (len(living), len(scenario.groups) or 1 if scenario.spec.contacts else 1, -1, living.shape[-1])
-    pressure = spreading.reshape(pools).sum(axis=2)
-    pressure = ratio(pressure, living.reshape(pools).sum(axis=2)) if scenario.disease.per_head else pressure
+    pressure = ratio(spreading.reshape(pools).sum(axis=2), living.reshape(pools).sum(axis=2))
+    pressure = pressure if scenario.disease.per_head else pressure * living.sum(axis=1, keepdims=True)
     if layers := scenario.spec.contacts:
         rows = {name: np.repeat(matrix, scenario.strata.bins, axis=0) for name, matrix in layers.items()}
         pressure = np.sum([given[name] * (matrix @ pressure) for name, matrix in rows.items()], axis=0)

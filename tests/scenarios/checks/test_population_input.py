@@ -107,7 +107,7 @@ def test_a_series_in_any_layout(saved, text, options):
         ("date,value\n2020-03-02,1\n2020-03-02,2\n", "2020-03-02 is repeated"),
         ("date,value\n2021-03-02,1\n", "misses the run"),
         ("date,city,value\n2020-03-02,z,1\n", "'z'"),
-        ("date,value\n2020-03-02,-1\n", "out of range"),
+        ("date,value\n2020-03-02,-1\n", "interventions.0.scale.transmission: the series holds -1"),
         ("date,value\nsoon,1\n", "is not a date"),
     ],
 )
