@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.tables.formats.numerals import Numerals, is_number, read_numbers
 from epimigrate.scenarios.tables.formats.opening import open_grid
 from epimigrate.scenarios.tables.grid import Grid, filled, tidy
@@ -29,6 +30,10 @@ _OPEN = re.compile(
 )
 _UNDER = re.compile(r"(?:<|under |unter |lt|less than ) ?(\d{1,3})")
 _SPAN = re.compile(r"(\d{1,3})(?: ?(?:-|–|_|to|à|bis) ?(\d{1,3}))?|\[(\d{1,3}), ?(\d{1,3}|inf)\)")
+
+
+_MOST_BANDS = 1000
+_AS_A_LIST = 'name a list\'s columns, as in columns = { person = "age", contact = "age met", value = "contacts" }.'
 
 
 class Band(NamedTuple):
@@ -153,7 +158,11 @@ def _refuse_overlaps(bands: Sequence[Band], header: Header) -> None:
 
 def read_square(source: TableSource, *, base: Path, key: str) -> tuple[Floats, list[str] | None, list[str]]:
     """Give a matrix, its labels if it has any, and notes. Labels may run along the top, down the side, or both."""
+    if source.columns:
+        return _read_listed_square(source, base, key)
     grid = open_grid(source, base, key, [])
+    if source.where:
+        raise grid.report.error(f"where chooses among the rows of a list. Remove it, or {_AS_A_LIST}")
     width = max(len(filled(row)) for row in grid.rows)
     rows = [row for row in range(len(grid.rows)) if len(filled(grid.rows[row])) >= max(width - 1, min(width, 2))]
     grid.leave_out(
@@ -168,7 +177,7 @@ def read_square(source: TableSource, *, base: Path, key: str) -> tuple[Floats, l
     if len(rows) - size not in (0, 1) or not size:
         raise grid.report.error(
             f"a matrix of contacts is square, but this has {len(rows):,} lines of {len(used):,} cells. "
-            "Keep only the matrix and its labels."
+            f"Keep only the matrix and its labels, or {_AS_A_LIST}"
         )
     top = [tidy(cell) for cell in filled(grid.rows[rows[0]])[-size:]] if len(rows) > size else None
     rows = rows[-size:]
@@ -181,6 +190,8 @@ def read_square(source: TableSource, *, base: Path, key: str) -> tuple[Floats, l
     matrix = np.column_stack(read_numbers(columns, source.decimal, grid))
     for row, _ in np.argwhere(~(matrix >= 0))[:1]:
         raise grid.report.error("a number of contacts is blank or negative. Give 0 or more.", grid.lines[rows[row]])
+    if top and down and not all(label.isdigit() or not is_number(label) for label in (*top, *down)):
+        raise grid.report.error("the first cell is not a number, and the rest of its row are no labels. Correct it.")
     top, down = (None if _only_counts(labels) else labels for labels in (top, down))
     if top and down and top != down:
         if sorted(top) == sorted(down):
@@ -188,6 +199,26 @@ def read_square(source: TableSource, *, base: Path, key: str) -> tuple[Floats, l
         elif [read_band(label) for label in top] != [read_band(label) or label for label in down]:
             raise grid.report.error("the labels along the top differ from those down the side. Make them the same.")
     return matrix, down or top, grid.report.notes
+
+
+def _read_listed_square(source: TableSource, base: Path, key: str) -> tuple[Floats, list[str], list[str]]:
+    plain, ends = source.model_copy(update={"find_totals": False}), ["person", "contact"]
+    table = read_table(plain, base=base, key=key, text=ends, numbers=["value"], required=[*ends, "value"])
+    labels = list(dict.fromkeys([*table.text["person"], *table.text["contact"]]))
+    if len(labels) > _MOST_BANDS:
+        raise InputError(f"{key}: {table.label} has over {_MOST_BANDS:,} groups or ages. Check columns.")
+    numbers, matrix = {label: number for number, label in enumerate(labels)}, np.full((len(labels),) * 2, np.nan)
+    for line, person, contact, value in zip(
+        table.lines, *map(table.text.get, ends), table.numbers["value"], strict=True
+    ):  # type: ignore[arg-type]
+        if value < 0 or not np.isnan(matrix[numbers[person], numbers[contact]]):
+            raise InputError(
+                f"{key}: {table.label}, line {line}: the contacts of {shown(person)} with {shown(contact)} are "
+                "negative "
+                'or repeated. Keep one row for each pair, or choose among them, as in where = { location = "home" }.'
+            )
+        matrix[numbers[person], numbers[contact]] = value
+    return np.nan_to_num(matrix), labels, table.notes
 
 
 def _has_corner(grid: Grid, rows: Sequence[int], used: Sequence[int]) -> bool:

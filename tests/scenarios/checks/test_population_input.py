@@ -174,3 +174,20 @@ def test_a_countrys_districts_are_not_counted_again(tmp_path, capsys, country, c
     cities = em.load(tmp_path / "new.toml").cities
     assert (len(cities), city in cities, re.findall(districts, " ".join(cities))) == (60, True, [])
     assert re.search(districts, capsys.readouterr().out)
+
+
+def test_contacts_as_a_list(saved):
+    rows = [(where, row, column) for where in ("home", "work") for row in range(2) for column in range(2)]
+    ages = ("0 to 19", "20+")
+    text = "".join(
+        f"{where},{ages[row]},{ages[column]},{len(where) + 2 * row + column}\n" for where, row, column in rows
+    )
+    layer = saved(f"place,own,met,mean\n{text}", "list.csv") | {
+        "columns": {"person": "own", "contact": "met", "value": "mean"}
+    }
+    with pytest.raises(em.InputError, match="repeated"):
+        em.load(towns(cities=saved(BY_ROWS), groups=AGES, contacts={"all": layer}))
+    scenario = em.load(
+        towns(cities=saved(BY_ROWS), groups=AGES, contacts={"all": layer | {"where": {"place": "home"}}})
+    )
+    np.testing.assert_allclose(scenario.spec.contacts["all"], [[4, 5], [6, 7]])
