@@ -208,9 +208,8 @@ def _read_listed_square(source: TableSource, base: Path, key: str) -> tuple[Floa
     if len(labels) > _MOST_BANDS:
         raise InputError(f"{key}: {table.label} has over {_MOST_BANDS:,} groups or ages. Check columns.")
     numbers, matrix = {label: number for number, label in enumerate(labels)}, np.full((len(labels),) * 2, np.nan)
-    for line, person, contact, value in zip(
-        table.lines, *map(table.text.get, ends), table.numbers["value"], strict=True
-    ):  # type: ignore[arg-type]
+    rows = zip(table.lines, table.text["person"], table.text["contact"], table.numbers["value"], strict=True)
+    for line, person, contact, value in rows:
         if value < 0 or not np.isnan(matrix[numbers[person], numbers[contact]]):
             raise InputError(
                 f"{key}: {table.label}, line {line}: the contacts of {shown(person)} with {shown(contact)} are "
