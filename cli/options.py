@@ -27,6 +27,10 @@ EngineName = Annotated[str | None, typer.Option("--engine", metavar="ENGINE", he
 Replications = Annotated[int, typer.Option("--replications", help="How many stochastic runs.")]
 Seed = Annotated[int | None, typer.Option("--seed", help="Drawn and recorded if not given.")]
 Threads = Annotated[int | None, typer.Option("--threads", help="All cores if not given. Changes no result.")]
+By = Annotated[
+    list[str] | None,
+    typer.Option("--by", metavar="NAME", help="Split the outcomes by city, home, group or a trait. Repeatable."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are already there.")]
 
 

@@ -6,6 +6,7 @@ MOST_TICKS = 100_000
 MOST_CITIES = 50_000
 MOST_ROUTES = 10_000_000
 MOST_GROUPS = 200
+MOST_STRATA = 5_000  # groups × bins, in the engines that put every trait in bins
 MOST_PEOPLE = 10**15  # a double holds every whole number up to here
 MOST_SCENARIO_BYTES = 16 * 2**20
 MOST_RECORD_BYTES = 2**30  # a run.json holds the scenario with its tables written out

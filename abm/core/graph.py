@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epimigrate.kernels.runtime.jit import Array, Floats, Indices, Integers
+from epimigrate.kernels.runtime.jit import Array, Flags, Floats, Indices, Integers
 from epimigrate.scenarios.array_types import read_only
 from epimigrate.scenarios.arrays.scenario import Scenario
 
@@ -45,6 +45,18 @@ class Graph:
     chance_of: Integers | None = None  # each edge's entry in that layout, where the orders differ
     edge_of: Integers | None = None  # and the edge for each [arrow, group, place]
     traits: tuple[tuple[str, Integers], ...] = ()  # the edges that each trait multiplies
+    arrows: tuple[Arrow, ...] = ()  # none for moves
+
+    def arrow_of(self, edges: Integers) -> Integers:
+        """Give the place in `arrows` of each of some edges."""
+        assert self.chance_of is not None
+        return self.chance_of[edges] // math.prod(self.layout[1:])
+
+    def infects(self, edges: Integers) -> Flags:
+        """Say which of some edges make a new case."""
+        if not self.arrows:
+            return np.zeros(len(edges), bool)
+        return np.array([arrow.name == "infection" for arrow in self.arrows])[self.arrow_of(edges)]
 
     def by_edge(self, chances: Floats) -> Floats:
         """Turn [replication, *layout] into [replication, edge]."""
@@ -90,6 +102,7 @@ def health_graph(scenario: Scenario, arrows: Sequence[Arrow]) -> Graph:
         order // places * cities + city_of[order % places],
         np.argsort(order),
         traits,
+        tuple(arrows),
     )
 
 

@@ -82,3 +82,18 @@ def payment(burden: Floats, endowment: float, risk_aversion: float) -> Floats:
 
 def _prices_sickness(scenario: Scenario) -> bool:
     return scenario.spec.disease.kind == "sis" and "sickness_cost" in scenario.parameters
+
+
+def cost_of_choosing(scenario: Scenario, parameters: Parameters, rates: Floats) -> Floats:
+    """Give what one person pays for these rates, as [replication or 1, living state, group, place]."""
+    from scipy.special import rel_entr
+
+    natural, total = parameters["natural_rate"], scenario.routes.sum_by_origin
+    if scenario.spec.migration.rule == "logit":
+        staying = np.maximum(1.0 - total(rates), 0.0), np.maximum(1.0 - total(natural), 1e-300)
+        divergence = np.maximum(total(rel_entr(rates, natural)) + rel_entr(*staying), 0.0)
+        return np.asarray(divergence * parameters["dispersion"][..., scenario.routes.city_of])
+    fee = parameters["fee"] / (
+        np.maximum(natural, 1e-100) if scenario.spec.migration.fee_scaling == "proportional" else 1.0
+    )
+    return np.asarray(total(fee * (rates - natural) ** 2))

@@ -1,6 +1,8 @@
 """Engine `agents`: every person is an array element that makes its own draws."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +13,28 @@ from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.draws import draw_agents
 from epimigrate.kernels.agents.screen import LANES
 from epimigrate.kernels.agents.selection import select_agents
+from epimigrate.kernels.agents.tracing import edges_taken
 from epimigrate.kernels.random.flows import round_quotas
-from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home, whole_start
 
 
 def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
     return np.dtype(np.uint16 if math.prod(scenario.shape) < 2**16 else np.uint32)
+
+
+class WatchedDraw(NamedTuple):
+    """Who took which edge in one draw. `row`, `agent` and `edge` have an entry for each such agent, in order."""
+
+    graph: Graph
+    tick: int
+    decision: int
+    exact: bool
+    before: Array  # everyone's cell: [replication, agent]
+    row: Integers
+    agent: Integers
+    edge: Integers
 
 
 class Agents(Engine):
@@ -40,6 +56,19 @@ class Agents(Engine):
         )
         self.cells = everyone[None] if len(replications) == 1 else np.tile(everyone, (len(replications), 1))
         self._threads = threads or PassThreads()
+        self.watchers: list[Callable[[WatchedDraw], None]] = []  # each is told of every draw
+
+    def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
+        if not self.watchers:
+            return super().advance(graph, chances, tick, decision, exact)
+        before = self.cells.copy()
+        flows = super().advance(graph, chances, tick, decision, exact)
+        draw = WatchedDraw(
+            graph, tick, decision, exact, before, *edges_taken(before, self.cells, graph.first, graph.target, flows)
+        )
+        for watch in self.watchers:
+            watch(draw)
+        return flows
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
         """Give some agents' states, strata and places, each as [replication, agent]."""

@@ -7,6 +7,8 @@ from epimigrate.core.graph import Graph
 from epimigrate.engines.base import Engine
 from epimigrate.kernels.random.flows import draw_multinomial, round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.scenarios.array_types import read_only
+from epimigrate.scenarios.arrays.case_types import bin_shares, check_listed
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home, expected_start, whole_start
 
@@ -14,6 +16,16 @@ from epimigrate.scenarios.arrays.start import at_home, expected_start, whole_sta
 class Counts(Engine):
     def __init__(self, scenario: Scenario, replications: range, seed: int) -> None:
         super().__init__(at_home(scenario, whole_start(scenario)), replications, seed)
+        if (shares := _bin_shares(scenario, self.counts)) is not None:
+            # As in `agents`, each replication draws its people's traits anew.
+            rows, states, groups, places = self.counts.shape
+            bins = shares.shape[1]
+            chances = np.broadcast_to(shares.swapaxes(1, 2), (states, groups, places, bins)).reshape(1, -1)
+            first = np.arange(0, chances.size + 1, bins, dtype=np.uint32)
+            drawn = draw_multinomial(self.keys(0, 0), self.cell_counts, first, read_only(chances * (1.0 + 1e-9)))
+            self.counts = (
+                drawn.reshape(rows, states, groups, places, bins).swapaxes(3, 4).reshape(rows, *scenario.shape)
+            )
 
     def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:
         if exact:
@@ -24,6 +36,14 @@ class Counts(Engine):
 class MeanField(Engine):
     def __init__(self, scenario: Scenario, replications: range, seed: int) -> None:
         super().__init__(at_home(scenario, expected_start(scenario)), replications, seed)
+        if (shares := _bin_shares(scenario, self.counts)) is not None:
+            self.counts = (self.counts[:, :, :, None] * shares).reshape(-1, *scenario.shape)
 
     def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:
         return np.asarray(chances * self.cell_counts.take(graph.source, axis=1))
+
+
+def _bin_shares(scenario: Scenario, start: Array) -> Floats | None:
+    """Give [group, bin, place], or None if there is one bin."""
+    check_listed(scenario, start.sum(axis=(0, 1))[:, : len(scenario.cities)])
+    return at_home(scenario, bin_shares(scenario)) if scenario.strata.bins > 1 else None

@@ -6,8 +6,10 @@ from epimigrate.engines.base import Engine
 from epimigrate.engines.threads import PassThreads
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
-from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.scenario import Scenario, binned
 from epimigrate.scenarios.errors import suggest
+from epimigrate.scenarios.limits import MOST_ROUTES
+from epimigrate.scenarios.loading import load
 
 ENGINES = ("agents", "counts", "meanfield")
 
@@ -24,10 +26,7 @@ def choose_engine(scenario: Scenario, name: str | None) -> str:
             "Use engine 'meanfield', or set equations = \"bounded\"."
         )
     if scenario.spec.traits.names and name != "agents":
-        raise InputError(
-            f"traits.{scenario.spec.traits.names[0]}: engine '{name}' has no individuals to carry a trait. "
-            "Use engine 'agents', or describe the differences with [[groups]]."
-        )
+        _check_bins(scenario, name)
     return name
 
 
@@ -37,3 +36,25 @@ def new_engine(
     if name == "agents":
         return (TraitAgents if scenario.spec.traits.names else Agents)(scenario, replications, seed, threads)
     return (Counts if name == "counts" else MeanField)(scenario, replications, seed)
+
+
+def _check_bins(scenario: Scenario, engine: str) -> None:
+    if scenario.spec.migration.rule == "forward-logit":
+        raise InputError(
+            f"traits.{scenario.spec.traits.names[0]}: rule 'forward-logit' plans for whole groups, so engine "
+            f"'{engine}' cannot put their traits in bins. Use engine 'agents', or [[groups]] in their place."
+        )
+    if (strata := len(binned(scenario).strata)) * (routes := len(scenario.routes)) > MOST_ROUTES:
+        raise InputError(
+            f"traits.bins: engine '{engine}' would have {strata:,} bins and groups on each of {routes:,} routes, past "
+            f"the limit of {MOST_ROUTES:,} in all. Lower traits.bins, or use engine 'agents'."
+        )
+
+
+def for_mean_field(scenario: Scenario) -> Scenario:
+    """Give a scenario whose mean field stands for its agents: with its traits in bins, or failing that without them."""
+    try:
+        choose_engine(scenario, "meanfield")
+    except InputError:
+        return load(scenario, {"traits": None})
+    return binned(scenario)

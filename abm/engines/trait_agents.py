@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from epimigrate.core.graph import Graph
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.threads import PassThreads
-from epimigrate.errors import InputError
 from epimigrate.kernels.agents.traits import WEIGHT_UNIT, draw_trait, draw_trait_agents, random_words, weigh_cells
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
+from epimigrate.scenarios.arrays.case_types import check_listed
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import whole_start
 from epimigrate.scenarios.arrays.strata import LEVELS, levels, mixing_matrix
@@ -61,11 +61,10 @@ def _pools(scenario: Scenario) -> Iterator[tuple[int, int, Integers]]:
     by_place = defaultdict(list)
     for row, place in enumerate(zip(table.city or [""] * rows, table.group or [""] * rows, strict=True)):
         by_place[place].append(row)
-    start = 0
-    for (city, group), people in np.ndenumerate(whole_start(scenario).sum(axis=0).T):
+    start, everyone = 0, whole_start(scenario).sum(axis=0)
+    check_listed(scenario, everyone)
+    for (city, group), people in np.ndenumerate(everyone.T):
         place = (scenario.cities[city] if table.city else "", scenario.groups[group] if table.group else "")
-        if people and place not in by_place:
-            raise InputError(f"traits.agents: no row describes the people of '{' '.join(place).strip()}'. Add some.")
         if people:
             yield start, start + int(people), np.array(by_place[place])
         start += int(people)
@@ -75,7 +74,7 @@ _WEIGHING = ("infectiousness", "bed_need")  # the other health traits multiply t
 
 
 class TraitAgents(Agents):
-    """A preference trait puts an agent in a bin. A health trait stays with it, relative to everyone's mean."""
+    """A trait that it chooses by puts an agent in a bin. A health trait stays with it, relative to its bin's mean."""
 
     def __init__(self, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None) -> None:
         super().__init__(scenario, replications, seed, threads)
@@ -83,15 +82,28 @@ class TraitAgents(Agents):
         self._names = scenario.spec.traits.names
         self._values = draw_traits(scenario, self.keys, self.cells.shape[1])
         self._sort_into_bins()
-        self._means = [scenario.strata.means[name][0] if name in HEALTH_TRAITS else 1.0 for name in self._names]
-        self._values /= np.array([mean or 1.0 for mean in self._means], np.float32)[:, None]
+        for index, name in enumerate(self._names):
+            mean = np.asarray(self._mean(name, slice(None)), np.float32)
+            self._values[:, index, : self.size] /= np.where(mean > 0, mean, np.float32(1.0))
         self._weighing = np.array([self._names.index(name) for name in _WEIGHING if name in self._names], np.int64)
         self._totals = self._weigh()
 
     def trait_values(self, agents: Array | slice) -> dict[str, Floats]:
         """Give some agents' traits, each as [replication, agent]."""
-        values = self._values[:, :, : self.size][:, :, agents]
-        return {name: values[:, index] * self._means[index] for index, name in enumerate(self._names)}
+        return {name: self.trait_value(name, agents) for name in self._names}
+
+    def trait_value(self, name: str, agents: Array | slice) -> Floats:
+        return np.asarray(self._values[:, self._names.index(name), : self.size][:, agents] * self._mean(name, agents))
+
+    def _mean(self, name: str, agents: Array | slice) -> Floats | float:
+        """Give what some agents' trait is held relative to."""
+        strata = self._scenario.strata
+        if name not in HEALTH_TRAITS:
+            return 1.0
+        if len(strata.means[name]) == 1:
+            return strata.means[name][0]  # type: ignore[no-any-return]
+        by_cell = np.broadcast_to(strata.factor(name)[:, None], self._scenario.shape).ravel()
+        return np.asarray(by_cell[self.cells[:, : self.size][:, agents]])
 
     def trait_totals(self) -> dict[str, Floats]:
         return {

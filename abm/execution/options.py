@@ -3,7 +3,7 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self, TypedDict, TypeVar, cast
@@ -88,6 +88,8 @@ class Request:
     flows: bool | None = None
     histories: int | None = None
     by_home: bool | None = None
+    by: str | Sequence[str] | None = None
+    infections: bool | None = None
 
     def __post_init__(self) -> None:
         if self.resume and self.out is None:
@@ -110,7 +112,8 @@ class Request:
             "seed",
             "flows",
             "by_home",
-            *(["histories"] if self.engine in (None, "agents") else []),
+            "by",
+            *(["histories", "infections"] if self.engine in (None, "agents") else []),
         ]
         recorded: dict[str, Any] = {name: record.get(name) for name in names if getattr(self, name) is None}
         return replace(self, **recorded)
@@ -125,6 +128,8 @@ class Request:
             flows=bool(self.flows),
             histories=histories,
             by_home=bool(self.by_home),
+            by=() if self.by is None else self.by,
+            infections=bool(self.infections),
             **own_code,
         )
         if job.engine == "meanfield" and self.replications not in (None, 1):

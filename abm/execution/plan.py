@@ -87,7 +87,8 @@ def _agent_bytes(job: Job) -> int:
     if job.engine != "agents":
         return 0
     traits = len(job.scenario.spec.traits.names)
-    return job.scenario.population * (cell_type(job.scenario).itemsize + (4 * traits + 10 if traits else 0))
+    each = cell_type(job.scenario).itemsize + (4 * traits + 10 if traits else 0)
+    return job.scenario.population * (each + 30 * bool(traits and job.by) + 50 * job.infections)
 
 
 def _working_bytes(job: Job) -> int:
@@ -102,7 +103,7 @@ def _table_bytes(job: Job) -> int:
         + job.histories // 2
         + (_edges(job) // 2 if job.flows else 0)
     )
-    return (scenario.ticks + 1) * rows * _ROW_BYTES
+    return ((scenario.ticks + 1) * rows + scenario.population // 2 * job.infections) * _ROW_BYTES
 
 
 def _edges(job: Job) -> int:

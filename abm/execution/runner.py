@@ -3,7 +3,7 @@
 import contextlib
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Unpack
 
@@ -75,6 +75,8 @@ def run(
     flows: bool | None = None,
     histories: int | None = None,
     by_home: bool | None = None,
+    by: str | Sequence[str] | None = None,
+    infections: bool | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Simulate a scenario. A replication depends only on the scenario, the engine, the seed and its number.
@@ -83,6 +85,8 @@ def run(
     flows: also record the people on each route at each tick.
     histories: also follow this many agents in each replication.
     by_home: split each city's counts by its people's homes, where the scenario has `migration.return_rate`.
+    by: also give the outcomes for each "city", "home" or "group", or each bin of a trait. A list gives several.
+    infections: also record who infected whom, in engine "agents".
     options: engine, seed, out and the rest of `Options`.
 
     The defaults are one replication of engine "agents", or "meanfield" under paper equations.
@@ -92,7 +96,7 @@ def run(
     >>> len(result.outcomes)
     20
     """
-    request = Request(flows=flows, histories=histories, by_home=by_home, **options)
+    request = Request(flows=flows, histories=histories, by_home=by_home, by=by, infections=infections, **options)
     source, record = saved_run(scenario, unfinished_first=request.resume)
     request, loaded = request.filled_from(record), load(source)
     with open_workers(request.threads, request.scheduler) as workers:
@@ -136,6 +140,7 @@ def _run_into(folder: Folder, request: Request, scenario: Scenario, workers: Wor
     record = continued(folder.recorded, describe(job, count), folder.path)
     workers.plan(job, count)  # a run that cannot fit is refused before it displaces unfinished work
     names = table_names(record)
+    folder.claim(names)
     folder.open(names)
     done = _count_done(folder, job, names)
     refuse_fewer(count, done, folder.path)

@@ -4,15 +4,15 @@ import datetime
 import io
 import itertools
 import os
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Text
 
 from epimigrate.errors import InputError
@@ -46,14 +46,36 @@ class NotebookFigure(Figure):
         return image.getvalue()
 
 
-def new_figure(title: str, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
-    figure = NotebookFigure(figsize=(5.2 * columns, 3.3 * rows + 0.6), dpi=110, layout="constrained")
+class Strip(NamedTuple):
+    """A row of small panels, with its own title, below a figure's main ones."""
+
+    title: str
+    panels: int
+    draw: Callable[[list[Axes]], None]
+    height: float = 2.3
+
+
+def new_figure(title: str, rows: int, columns: int, strips: Sequence[Strip] = ()) -> tuple[Figure, list[Axes]]:
+    """Give the figure and its main panels. Any strips are already drawn."""
+    heights = [3.3 * rows] * bool(rows) + [strip.height for strip in strips]
+    figure = NotebookFigure(figsize=(5.2 * columns, sum(heights) + 0.6), dpi=110, layout="constrained")
     figure.suptitle(plain_text(title), fontsize=10)
-    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    parts: list[Any] = [figure]
+    if strips:
+        parts = list(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights).flat)
+    main = _panels(parts.pop(0), rows, columns) if rows else []
+    for strip, part in zip(strips, parts, strict=True):
+        part.suptitle(plain_text(strip.title), fontsize=11, x=0.01, ha="left", fontweight="bold")
+        strip.draw(_panels(part, 1, strip.panels))
+    return figure, main
+
+
+def _panels(part: FigureBase, rows: int, columns: int) -> list[Axes]:
+    axes = list(part.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
         panel.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    return figure, axes
+    return axes
 
 
 def state_colours(states: Iterable[str]) -> dict[str, str]:
@@ -111,7 +133,7 @@ def draw_band(panel: Axes, paths: np.ndarray, colour: str) -> Any:
     return panel.plot(ticks, paths.mean(axis=0), color=colour, linewidth=1.6)[0]
 
 
-def draw_result(provenance: dict[str, Any], counts: pd.DataFrame) -> Figure:
+def draw_result(provenance: dict[str, Any], counts: pd.DataFrame, strips: Sequence[Strip] = ()) -> Figure:
     scenario, replications = provenance["scenario"], provenance["replications"]
     cities = [city["name"] for city in scenario["cities"]]
 
@@ -127,7 +149,7 @@ def draw_result(provenance: dict[str, Any], counts: pd.DataFrame) -> Figure:
         by_city["Dead"] = ("people", column("dead").sum(axis=3))
     bands = ". Lines are means; bands hold 95% of runs" if replications > 1 else ""
     layout = (2, 2) if len(by_city) == 3 else (1, 1 + len(by_city))
-    figure, (whole, *panels) = new_figure(run_title(provenance) + bands, *layout)
+    figure, (whole, *panels) = new_figure(run_title(provenance) + bands, *layout, strips)
     colours = state_colours(disease.columns)
     lines = [draw_band(whole, column(state).sum(axis=(2, 3)), colour) for state, colour in colours.items()]
     whole.legend(

@@ -16,7 +16,16 @@ LABELS = {
     "final_infected": "Infected at the end",
     "peak_hospital_load": "Peak hospital load",
     "welfare": "Welfare",
+    "attack_rate": "Cases per person",
+    "death_rate": "Deaths per person",
+    "moves_per_person": "Moves per person",
     "welfare_per_person": "Welfare per person",
+}
+PER_PERSON = {
+    "attack_rate": "cases",
+    "death_rate": "deaths",
+    "moves_per_person": "moves",
+    "welfare_per_person": "welfare",
 }
 
 

@@ -22,6 +22,8 @@ _NOUNS = {
     "flows": "option",
     "histories": "option",
     "by_home": "option",
+    "by": "option",
+    "infections": "option",
     "fingerprint": "scenario at some point of the design",
 }
 
@@ -36,6 +38,8 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
         "flows": job.flows,
         "histories": job.histories,
         **({"by_home": True} if job.by_home else {}),
+        **({"by": list(job.by)} if job.by else {}),
+        **({"infections": True} if job.infections else {}),
         "custom": {key: f"{given.__module__}.{given.__qualname__}" for key, given in own_code.items() if given},
         "notes": list(job.scenario.notes),
         "versions": {

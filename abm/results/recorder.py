@@ -12,21 +12,15 @@ from epimigrate.core.situation import add_along, by_city
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.kernels.runtime.jit import Array, Flags, Integers
+from epimigrate.results.breakdown import Breakdown
+from epimigrate.results.infections import InfectionLog
+from epimigrate.results.labels import dates, labels, whereabouts
 from epimigrate.results.outcomes import LABELS, outcomes_of
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home
 from epimigrate.storage.parquet import Tables
 from epimigrate.tick.job import Job
 from epimigrate.tick.simulation import Simulation, Step
-
-
-def labels(codes: Array, names: Sequence[str]) -> pa.Array:
-    """Make a column of names that keeps the scenario's order, and reads into pandas as a categorical."""
-    return pa.DictionaryArray.from_arrays(np.ravel(codes).astype(np.int32, copy=False), pa.array(names, pa.string()))
-
-
-def _dates(scenario: Scenario, ticks: Integers) -> dict[str, Array]:
-    return {} if scenario.dates is None else {"date": scenario.dates[ticks].astype("datetime64[ms]")}
 
 
 def by_group(values: Array, bins: int) -> Array:
@@ -66,7 +60,7 @@ class FlowLog:
         columns = {
             "replication": self._replications[row],
             "tick": tick + 1,
-            **_dates(scenario, tick + 1),
+            **dates(scenario, tick + 1),
             "state": labels(state, [name for name in scenario.disease.columns if name != "dead"]),
             **({"group": labels(group, scenario.groups)} if scenario.groups else {}),
             "origin": labels(routes.origin[route], scenario.cities),
@@ -101,9 +95,8 @@ class HistoryLog:
             "replication": engine.replications[row],
             "agent": self._sample[member],
             "tick": tick,
-            **_dates(scenario, tick),
-            "city": labels(scenario.routes.city_of[place], scenario.cities),
-            **({"home": labels(scenario.routes.home_of[place], scenario.cities)} if scenario.has_homes else {}),
+            **dates(scenario, tick),
+            **whereabouts(scenario, place),
             "state": labels(state, graph.columns),
             **({"group": labels(stratum // scenario.strata.bins, scenario.groups)} if scenario.groups else {}),
             **{name: values[row, member].astype(float) for name, values in traits.items()},
@@ -127,11 +120,14 @@ class Recorder:
         ]
         self._columns: dict[str, Array] = {}  # each is [tick, replication, group, city or place]
         self._bounds: dict[str, Flags] = {}  # each is [tick, replication, city]
-        self._logs: dict[str, FlowLog | HistoryLog] = {}
+        self._logs: dict[str, FlowLog | HistoryLog | InfectionLog] = {}
         if job.flows:
             self._logs["flows"] = FlowLog(job.scenario, self._replications)
         if job.histories and isinstance(simulation.engine, Agents):
             self._logs["histories"] = HistoryLog(job.scenario, simulation.engine, job.histories)
+        if job.infections:
+            self._logs["infections"] = InfectionLog(simulation)
+        self.breakdown = Breakdown(job, simulation) if job.by else None
         self._record_columns(None)
 
     def record(self, step: Step) -> None:
@@ -148,6 +144,7 @@ class Recorder:
         """Give the tables of the ticks so far."""
         rows = self.rows()
         logs = {name: log.table() for name, log in self._logs.items()}
+        logs |= {"breakdown": self.breakdown.table()} if self.breakdown else {}
         return {"counts": self._counts_table(rows), "outcomes": self.outcomes_table(rows), **logs}
 
     def rows(self) -> dict[str, Array]:
@@ -159,6 +156,8 @@ class Recorder:
 
     def _record_columns(self, step: Step | None) -> None:
         scenario, columns = self._scenario, self._own_columns(step) | self._simulation.report(step)
+        if self.breakdown and step:
+            self.breakdown.record(step, columns)
         for name, values in columns.items():
             values = self._by_row(values) if scenario.has_homes else values
             if name not in self._columns:
@@ -202,7 +201,7 @@ class Recorder:
         shape = rows["new_infections"].shape
         row, tick, city, group = np.broadcast_arrays(*np.indices(shape, sparse=True))
         keys = {"replication": self._replications[row].ravel(), "tick": tick.flatten()}
-        keys |= _dates(self._scenario, keys["tick"])
+        keys |= dates(self._scenario, keys["tick"])
         if self._by_home is None:
             keys["city"] = labels(city, self._scenario.cities)
         else:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from epimigrate.errors import InputError
-from epimigrate.results.summary import Summary, summarise
+from epimigrate.results.summary import Summary, split_tables, summarise
+from epimigrate.results.transmission import COLUMNS, Transmission, trace
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import load_record
 from epimigrate.storage.folder import writing
@@ -24,12 +26,14 @@ from epimigrate.storage.stamps import open_table, write_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OPTIONS = {"flows": "flows", "histories": "histories", "breakdown": "by", "infections": "infections"}  # by table
+
 
 class Result:
     """Made by `run` and `read`. A folder's tables are read when first used.
 
-    `counts` and `outcomes` are DataFrames, as are `flows` and `histories` if they were asked for; otherwise these
-    raise InputError. `provenance` is the record of the run.
+    `counts` and `outcomes` are DataFrames, as are `flows`, `histories`, `breakdown` and `infections` if they were
+    asked for; otherwise these raise InputError. `provenance` is the record of the run.
 
     >>> result = em.run("three-cities", seed=1)
     >>> list(result.counts.columns[:4])
@@ -64,18 +68,40 @@ class Result:
         """Each change of city or state for a sample of agents, if the run was asked for them."""
         return self._frame("histories")
 
+    @functools.cached_property
+    def breakdown(self) -> pd.DataFrame:
+        """Each replication's outcomes for each city, home, group or bin of a trait, if the run was asked for them."""
+        return self._frame("breakdown")
+
+    @functools.cached_property
+    def infections(self) -> pd.DataFrame:
+        """Each case with its source and its number of offspring, if the run was asked for them."""
+        return self._frame("infections")
+
+    @functools.cached_property
+    def transmission(self) -> Transmission:
+        """From `infections`: the tables `offspring`, `r_by_tick`, `generation_times` and `brought`, and `size`."""
+        return trace(self._table("infections", COLUMNS).to_pandas())
+
     def summary(self) -> Summary:
         """Give the outcomes' means and intervals, with any warnings."""
         if not isinstance(self._source, Path):
-            return summarise(self.provenance, self.outcomes)
-        with self._file("outcomes") as file:
-            return summarise(self.provenance, FileColumns(file))
+            summary = summarise(self.provenance, self.outcomes)
+        else:
+            with self._file("outcomes") as file:
+                summary = summarise(self.provenance, FileColumns(file))
+        splits = tuple(split_tables(self.breakdown)) if self.provenance.get("by") else ()
+        findings = tuple(self.transmission.lines()) if self.provenance.get("infections") else ()
+        return replace(summary, splits=splits, findings=findings)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
         """Draw the curves with their bands over replications, and save the figure if given a path."""
         from epimigrate.results.figure import draw_result, save_figure
+        from epimigrate.results.strips import breakdown_strips, transmission_strip
 
-        figure = draw_result(self.provenance, self.counts)
+        strips = list(breakdown_strips(self.breakdown)) if self.provenance.get("by") else []
+        strips += [transmission_strip(self.transmission)] if self.provenance.get("infections") else []
+        figure = draw_result(self.provenance, self.counts, strips)
         if path is not None:
             save_figure(figure, path, "run", overwrite=overwrite)
         return figure
@@ -83,6 +109,7 @@ class Result:
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the tables and the provenance. A folder that holds results is refused, unless `overwrite`."""
         with writing(user_path(folder), RUN, overwrite=overwrite) as target:
+            target.claim(table_names(self.provenance))
             target.publish(self.provenance, self._write_tables)
 
     def __repr__(self) -> str:
@@ -108,13 +135,15 @@ class Result:
         frame: pd.DataFrame = self._table(name).to_pandas()
         return frame
 
-    def _table(self, name: str) -> pa.Table:
+    def _table(self, name: str, columns: list[str] | None = None) -> pa.Table:
         if name not in table_names(self.provenance):
-            raise InputError(f"This run recorded no {name}. Repeat it with the option {name} (--{name}).")
+            option = _OPTIONS[name]
+            example = " city" * (option == "by")
+            raise InputError(f"This run recorded no {name}. Repeat it with the option {option} (--{option}{example}).")
         if not isinstance(self._source, Path):
-            return self._source[name]
+            return self._source[name].select(columns) if columns else self._source[name]
         with self._file(name) as file:
-            return file.read()
+            return file.read(columns)
 
     def _file(self, name: str) -> contextlib.AbstractContextManager[pq.ParquetFile]:
         assert isinstance(self._source, Path)
@@ -124,7 +153,7 @@ class Result:
 
 
 def table_names(provenance: dict[str, Any]) -> list[str]:
-    return ["counts", "outcomes", *(name for name in ("flows", "histories") if provenance[name])]
+    return ["counts", "outcomes", *(name for name, option in _OPTIONS.items() if provenance.get(option))]
 
 
 def read(folder: str | os.PathLike[str]) -> Result:

@@ -1,6 +1,5 @@
 """A run in a few lines: its outcomes with their intervals, and what the user should know."""
 
-import html
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from epimigrate.results.outcomes import LABELS
+from epimigrate.results.outcomes import LABELS, PER_PERSON
+from epimigrate.results.text import Block, TextTable, as_html, as_text, numbers
 from epimigrate.scenarios.arrays.scenario import people_and_cities
 from epimigrate.scenarios.keys.spec import graph_of
 
@@ -101,17 +101,18 @@ class Summary:
     title: str
     table: pd.DataFrame
     warnings: tuple[str, ...]
+    splits: tuple[TextTable, ...] = ()
+    findings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows]
-        return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.warnings)]))
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        title = "<br>".join(map(html.escape, self.title.splitlines()))
-        warnings = "".join(f"<p>{html.escape(text)}</p>" for text in self.warnings)
-        return f"<p><b>{title}</b></p>{self.as_text().to_html(index=False, border=0)}{warnings}"
+        return as_html(self._blocks())
+
+    def _blocks(self) -> list[Block]:
+        header, *rows = self._rows()
+        return [self.title, TextTable(header, rows), *self.splits, "\n".join(self.findings), "\n".join(self.warnings)]
 
     def as_text(self) -> pd.DataFrame:
         """Give the table as it is printed."""
@@ -138,6 +139,19 @@ def summarise(provenance: dict[str, Any], outcomes: Columns) -> Summary:
     )
     warnings = [*bound_warnings(provenance["scenario"], outcomes), *_rounding_warnings(provenance, outcomes)]
     return Summary(run_title(provenance), table, (*warnings, *(f"Note: {note}" for note in provenance["notes"])))
+
+
+def split_tables(breakdown: pd.DataFrame) -> Iterator[TextTable]:
+    """Give the means over replications, for each way of splitting the people."""
+    for name, part in breakdown.groupby("by", observed=True):
+        means = part.drop(columns="by").groupby("level", observed=True, sort=False).mean()
+        wanted = {"trait_mean": f"mean {name}", "people": "People"} | {rate: LABELS[rate] for rate in PER_PERSON}
+        shown = {key: label for key, label in wanted.items() if key in means and means[key].notna().any()}
+        columns = [
+            list(map(str, means.index)),
+            *(numbers(means[key], digits=3 + (key == "welfare_per_person")) for key in shown),
+        ]
+        yield TextTable([f"By {name}", *shown.values()], list(zip(*columns, strict=True)))
 
 
 def describe_sample(values: np.ndarray) -> list[float]:

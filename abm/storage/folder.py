@@ -38,7 +38,8 @@ _PLAN = "plan.json"  # in `ready`: the files to remove, and then those to move u
 class Folder:
     """A folder that this process alone is writing. Made by `writing`."""
 
-    def __init__(self, path: Path, layout: Layout, *, resume: bool) -> None:
+    def __init__(self, path: Path, layout: Layout, *, resume: bool, overwrite: bool = False) -> None:
+        self._overwrite = overwrite
         self.path, self._layout = path, layout
         self.recorded: dict[str, Any] | None = None  # the record of the work to resume
         self.kept = 0  # the replications in the finished files that this work adds to
@@ -57,6 +58,15 @@ class Folder:
             _discard_unfinished(self.path)
         (self.path / UNFINISHED).mkdir(exist_ok=True)
         self._checkpoints = Checkpoints(self.path / PARTS, names)
+
+    def claim(self, names: Iterable[str]) -> None:
+        """Refuse to write a table over a file of the user's."""
+        ours = held_files(self.path, self._layout)
+        for file in (self.path / f"{name}.parquet" for name in names if f"{name}.parquet" not in ours):
+            if exists(file) and not self._overwrite:
+                raise InputError(
+                    f"{file} is not ours. Move it, choose another folder, or ask to overwrite (--overwrite)."
+                )
 
     def extend(self, record: dict[str, Any], batches: Iterable[Tables]) -> None:
         """Record the work, and then keep its batches as they come."""
@@ -123,7 +133,7 @@ def writing(path: Path, layout: Layout, *, resume: bool = False, overwrite: bool
             if not (resume or overwrite):
                 _refuse_if_taken(path, layout)
             try:
-                yield Folder(path, layout, resume=resume)
+                yield Folder(path, layout, resume=resume, overwrite=overwrite)
             finally:
                 if not (exists(path / JOB) or exists(path / READY)):
                     with contextlib.suppress(OSError):
@@ -186,7 +196,7 @@ def _discard_unfinished(path: Path) -> None:
 
 def _refuse_foreign_files(path: Path) -> None:
     """The folders that hold unfinished work are removed whole, so nothing else may be in them."""
-    ours = {_PLAN, *(name for layout in LAYOUTS for name in (layout.record, *layout.files))}
+    ours = {_PLAN, *(name for layout in LAYOUTS for name in (layout.record, *layout.files, *dict(layout.extras)))}
     stems = {Path(name).stem for name in ours}
     for folder in (PARTS, _DRAFT, READY):
         for file in (path / folder).rglob("*"):

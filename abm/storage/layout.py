@@ -8,6 +8,7 @@
 Work is finished from the moment that `ready` appears, so readers look there first.
 """
 
+import contextlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,8 @@ class Layout:
     record: str
     files: tuple[str, ...]  # all that it may have, besides the record
     keys: tuple[str, ...]  # those that every record has
+    # Further files, each with the key of the record that says it is ours. Otherwise it may be the user's.
+    extras: tuple[tuple[str, str], ...] = ()
 
 
 _SHARED_KEYS = ("engine", "seed", "replications", "custom", "notes", "versions", "scenario")
@@ -37,6 +40,7 @@ RUN = Layout(
     "run.json",
     ("counts.parquet", "outcomes.parquet", "flows.parquet", "histories.parquet"),
     (*_SHARED_KEYS, "flows", "histories"),
+    (("breakdown.parquet", "by"), ("infections.parquet", "infections")),
 )
 EXPERIMENT = Layout(
     "experiment", "experiment.json", ("outcomes.parquet", "table.csv", "figure.png"), (*_SHARED_KEYS, "kind", "design")
@@ -57,6 +61,10 @@ def held_files(folder: Path, layout: Layout) -> list[str]:
     """List the results in a folder that writing `layout` there would replace, records first."""
     kinds = [kind for kind in LAYOUTS if kind == layout or exists(folder / kind.record)]
     names = [*(kind.record for kind in kinds), *(name for kind in kinds for name in kind.files)]
+    for kind in (kind for kind in kinds if kind.extras and exists(folder / kind.record)):
+        with contextlib.suppress(InputError):
+            record = read_record_file(folder / kind.record, kind)
+            names += [name for name, key in kind.extras if record.get(key)]
     return [name for name in dict.fromkeys(names) if exists(folder / name)]
 
 

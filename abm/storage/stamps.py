@@ -21,6 +21,8 @@ _NEEDED = {
     "outcomes": ("replication", "cases", "peak_infected"),
     "flows": ("replication", "tick", "state", "origin", "destination", "people"),
     "histories": ("replication", "agent", "tick", "city", "state"),
+    "breakdown": ("replication", "by", "level", "people", "cases"),
+    "infections": ("replication", "tick", "agent", "city", "source", "source_tick", "offspring", "finished"),
 }
 
 
@@ -56,7 +58,7 @@ def _mismatches(file: pq.ParquetFile, record: dict[str, Any], name: str) -> Iter
     schema, scenario, replications = file.schema_arrow, record["scenario"], record["replications"]
     cities, is_run = [city["name"] for city in scenario["cities"]], "design" not in record
     needed = [*_NEEDED[name], *([] if is_run else ["point", "group"])]
-    needed += ["group"] * (name != "outcomes" and bool(scenario.get("groups")))
+    needed += ["group"] * (name not in ("outcomes", "breakdown") and bool(scenario.get("groups")))
     yield from (f"the column {column} is missing" for column in needed if column not in schema.names)
     places = load(scenario).shape[2] if record.get("by_home") else len(cities)
     each = (scenario["ticks"] + 1) * places * len(scenario.get("groups") or [None]) if name == "counts" else 1

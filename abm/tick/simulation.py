@@ -14,7 +14,7 @@ from epimigrate.engines.base import Engine
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats
 from epimigrate.rules.base import Moves
 from epimigrate.scenarios.array_types import read_only
-from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.parameters import Parameters, as_believed
 from epimigrate.tick.clock import Clock, Taken
 from epimigrate.tick.model import Model
 from epimigrate.tick.schedule import Schedule
@@ -50,7 +50,7 @@ class Simulation:
 
     def step(self) -> Step:
         start = self.next_situation()
-        moves = self._rule.moves(start)
+        moves = self._rule.moves(self._as_believed(start))
         if self.model.has_users_code:
             check_kind(moves, Moves, "A rule's moves")
             check_amounts(moves.costs, start, "costs")
@@ -89,6 +89,10 @@ class Simulation:
     def catch_up(self) -> None:
         """Bring `now` up to date with the engine's counts."""
         self.now = self._observe(self.now.parameters)
+
+    def _as_believed(self, now: Situation) -> Situation:
+        strata = self.model.scenario.strata
+        return replace(now, parameters=now.parameters.derived(as_believed, strata)) if strata.hidden else now
 
     def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
         if self.model.has_users_code:

@@ -6,21 +6,23 @@ Replication r of every scenario uses the same random numbers, so with x the base
     variance_ratio = (var x + var y) / var (y − x)
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.experiments.design import Design, changed, describe_changes
-from epimigrate.analysis.experiments.experiment import Experiment, aligned, numbers, tidy
+from epimigrate.analysis.experiments.experiment import Experiment, splits, tidy, unsplit
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
 from epimigrate.execution.options import Options, Request, takes_options
 from epimigrate.results.outcomes import LABELS
 from epimigrate.results.provenance import differences
 from epimigrate.results.summary import describe_sample
+from epimigrate.results.text import Block, TextTable, numbers
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.loading import Source, load
 
 if TYPE_CHECKING:
@@ -36,12 +38,14 @@ def compare(
     *others: Source,
     change: Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    by: str | Sequence[str] | None = None,
     **options: Unpack[Options],
 ) -> Experiment:
     """Set each of the other scenarios against the baseline, on shared random numbers.
 
     change: dotted keys to set in the others. With no others, it makes one from the baseline.
     overrides: dotted keys to set in every scenario.
+    by: also give the outcomes for each "city", "home" or "group", or each bin of a trait. A list gives several.
     options: engine, seed, out and the rest of `Options`.
 
     The default is 100 replications of each scenario, in engine "agents".
@@ -58,7 +62,7 @@ def compare(
     names = _names(scenarios)
     settings = {"names": names, "others": [scenario.to_dict() for scenario in scenarios[1:]]}
     design = Design(scenarios, {"scenario": names}, settings)
-    request = Request(**options)
+    request = Request(by=by, **options)
     return conduct(Comparison, lambda *_: design, request, Defaults("agents", 100))
 
 
@@ -98,11 +102,17 @@ class Comparison(Experiment):
     def _heading(self) -> str:
         return f"Differences from {self.provenance['design']['names'][0]}"
 
-    def _paragraphs(self) -> list[str]:
-        return [
-            "\n".join(filter(None, [str(name), _differences_text(part), _gains_text(part)]))
-            for name, part in self.table.groupby("scenario", sort=False)
-        ]
+    def _paragraphs(self) -> list[Block]:
+        blocks: list[Block] = []
+        for name, part in self.table.groupby("scenario", sort=False):
+            whole = unsplit(part)
+            blocks += [
+                _differences(str(name), whole),
+                _gains_text(whole[whole["group"] != part["group"].iloc[0]], "group"),
+            ]
+            for split, rows in splits(part):
+                blocks += [_split_differences(split, rows), _gains_text(rows, "level")]
+        return blocks
 
     def _draw(self) -> "Figure":
         from epimigrate.analysis.experiments.figures import draw_comparison
@@ -118,7 +128,7 @@ def _paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
     return [baseline.mean(), other.mean(), *describe_sample(other - baseline)[:3], ratio]
 
 
-def _differences_text(part: pd.DataFrame) -> str:
+def _differences(name: str, part: pd.DataFrame) -> TextTable:
     grouped, varied = part["group"].nunique() > 1, part["difference_low"].notna().any()
     rows = []
     for row in part.to_dict("records"):
@@ -126,15 +136,29 @@ def _differences_text(part: pd.DataFrame) -> str:
         cells = [LABELS[row["outcome"]], *numbers([row["baseline"], row["mean"]]), difference]
         rows.append([*[row["group"]] * grouped, *cells, *[f"{low} to {high}"] * bool(varied)])
     header = [*[""] * (1 + grouped), "baseline", "this", "difference", *["95% interval"] * bool(varied)]
-    return aligned(header, rows, 1 + grouped)
+    return TextTable(header, rows, 1 + grouped, name)
 
 
-def _gains_text(part: pd.DataFrame) -> str:
+def _split_differences(name: str, rows: pd.DataFrame) -> TextTable:
+    levels, columns = list(dict.fromkeys(rows["level"])), {}
+    for outcome, part in rows.groupby("outcome", sort=False):
+        own = part.set_index("level").reindex(levels)
+        written = numbers([*own["difference"], *(own["difference_high"] - own["difference"])], "+")
+        pairs = zip(written[: len(levels)], written[len(levels) :], strict=True)
+        columns[LABELS[str(outcome)]] = [f"{mean} ± {margin.lstrip('+')}" if margin else mean for mean, margin in pairs]
+    return TextTable([f"Differences by {name}", *columns], list(zip(levels, *columns.values(), strict=True)))
+
+
+def _gains_text(part: pd.DataFrame, label: str) -> str:
     verdicts: dict[str, list[str]] = {"Gains": [], "Pays": [], "No clear change": []}
-    for row in part[part["outcome"] == "welfare_per_person"].to_dict("records")[1:]:
+    for row in (
+        part[part["outcome"] == "welfare_per_person"]
+        .sort_values("difference", key=lambda each: -each.abs(), kind="stable")
+        .to_dict("records")
+    ):
         unclear = row["difference_low"] <= 0 <= row["difference_high"]
         rounding = abs(row["difference"]) <= 1e-12 * abs(row["baseline"])
         verdict = "No clear change" if unclear or rounding else "Gains" if row["difference"] > 0 else "Pays"
-        verdicts[verdict].append(f"{row['group']} ({numbers([row['difference']], '+')[0]})")
-    said = [f"{verdict}: {', '.join(groups)}." for verdict, groups in verdicts.items() if groups]
-    return " ".join(["\nIn welfare per person.", *said]) if said else ""
+        verdicts[verdict].append(f"{row[label]} ({numbers([row['difference']], '+')[0]})")
+    said = [f"{verdict}: {listing(groups)}." for verdict, groups in verdicts.items() if groups]
+    return " ".join(["In welfare per person.", *said]) if said else ""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from epimigrate.execution.dispatch import labelled
 from epimigrate.results.provenance import differences
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import Source, load
+from epimigrate.tick.job import checked_splits
 
 MOST_POINTS = 100_000
 _MOST_NOTES = 20
@@ -27,17 +29,22 @@ class Design:
     ) -> None:
         self.columns, self.settings = columns, settings
         self._written: list[dict[str, Any]] = []
-        self._kinds: dict[tuple[bool, bool], Scenario] = {}  # one of each kind that engines treat differently
-        notes: dict[str, None] = {}
+        self._kinds: dict[tuple[Any, ...], Scenario] = {}  # one of each kind that engines or splits treat differently
+        notes: Counter[str] = Counter()
+        rules: set[str] = set()
         groups: set[str] = set()
         self.idle_notes: set[str] = set()
         for scenario in scenarios:
             self._written.append(_sharing(self._written[0] if self._written else None, scenario.to_dict()))
-            self._kinds.setdefault((scenario.bounded, bool(scenario.spec.traits.names)), scenario)
-            notes |= dict.fromkeys(scenario.notes)
+            kind = scenario.bounded, scenario.spec.traits.names, scenario.has_homes, bool(scenario.groups)
+            self._kinds.setdefault(kind, scenario)
+            notes.update(scenario.notes)
+            rules.add(scenario.spec.migration.rule)
             self.idle_notes.update(scenario.idle_notes)
             groups.update(scenario.groups)
-        self.notes = list(notes)[:_MOST_NOTES]
+        # Where rules are compared, each one's keys are bound to be idle under the other.
+        used = {note for note in self.idle_notes if len(rules) > 1 and notes[note] < len(self._written)}
+        self.notes = [note for note in notes if note not in used][:_MOST_NOTES]
         self.everyone = "everyone"
         while self.everyone in groups:
             self.everyone += " together"
@@ -54,11 +61,15 @@ class Design:
     def engine(self, asked: str | None, usual: str) -> str:
         """Give one engine that can run every point."""
         if asked is None:
-            has_traits = any(traits for _, traits in self._kinds)
-            asked = "agents" if has_traits else usual if all(bounded for bounded, _ in self._kinds) else "meanfield"
+            has_traits = any(kind[1] for kind in self._kinds)
+            asked = "agents" if has_traits else usual if all(kind[0] for kind in self._kinds) else "meanfield"
         for scenario in self._kinds.values():
             choose_engine(scenario, asked)
         return asked
+
+    def check_splits(self, by: Sequence[str]) -> None:
+        for scenario in self._kinds.values():
+            checked_splits(scenario, by)
 
     def fingerprint(self) -> str:
         """Sum up how the points differ from the first, so that resuming notices a change in any."""

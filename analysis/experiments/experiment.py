@@ -1,47 +1,23 @@
 """The result of an experiment, whatever its kind."""
 
 import functools
-import html
-import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 import pyarrow as pa
 
-from epimigrate.results.outcomes import LABELS
+from epimigrate.results.outcomes import LABELS, PER_PERSON
 from epimigrate.results.summary import CAVEATS, bound_names, bound_wording
+from epimigrate.results.text import Block, as_html, as_text
 from epimigrate.scenarios.arrays.scenario import people_and_cities
 from epimigrate.storage.folder import Folder, writing
 from epimigrate.storage.layout import EXPERIMENT
 from epimigrate.storage.output import csv_bytes, user_path
 from epimigrate.storage.stamps import write_table
-
-_MOST_ROWS = 60
-
-
-def aligned(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int) -> str:
-    """Lay out a table, with its first `labels` columns to the left."""
-    shown = [header, *rows[:_MOST_ROWS]]
-    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
-    lines = [
-        "   ".join([*map(str.ljust, row[:labels], widths), *map(str.rjust, row[labels:], widths[labels:])]).rstrip()
-        for row in shown
-    ]
-    if len(rows) > _MOST_ROWS:
-        lines.append(f"… and {len(rows) - _MOST_ROWS:,} more rows, which the table holds.")
-    return "\n".join(lines)
-
-
-def numbers(values: Iterable[float], sign: str = "") -> list[str]:
-    """Write numbers with the same decimals, enough for three digits of the largest."""
-    values = list(values)
-    largest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    places = min(max(2 - math.floor(math.log10(largest)), 0), 6) if largest > 1e-9 else 0
-    return ["" if math.isnan(value) else f"{value:{sign * bool(round(value, places))}z,.{places}f}" for value in values]
 
 
 def cell(value: object) -> str:
@@ -71,7 +47,13 @@ class Experiment(ABC):
     @functools.cached_property
     def table(self) -> pd.DataFrame:
         """The findings, as in table.csv."""
-        return self._tabulate()
+        table = self._tabulate()
+        if splits := self.provenance.get("by"):
+            parts = table["group"].str.partition(": ")
+            is_split, place = parts[0].isin(splits) & (parts[1] != ""), list(table).index("group")
+            table.insert(place + 1, "by", parts[0].where(is_split, ""))
+            table.insert(place + 2, "level", parts[2].where(is_split, ""))
+        return table
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -102,10 +84,10 @@ class Experiment(ABC):
             self._publish(target)
 
     def __repr__(self) -> str:
-        return "\n\n".join(filter(None, [self._title(), *self._paragraphs(), "\n".join(self.warnings)]))
+        return as_text([self._title(), *self._paragraphs(), "\n".join(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return as_html([self._title(), *self._paragraphs(), "\n".join(self.warnings)])
 
     def _publish(self, folder: Folder) -> None:
         from epimigrate.results.figure import save_figure
@@ -159,7 +141,7 @@ class Experiment(ABC):
     def _heading(self) -> str: ...
 
     @abstractmethod
-    def _paragraphs(self) -> list[str]: ...
+    def _paragraphs(self) -> list[Block]: ...
 
     @abstractmethod
     def _draw(self) -> "Figure": ...
@@ -173,3 +155,17 @@ def tidy(table: pd.DataFrame) -> pd.DataFrame:
 def for_everyone(table: pd.DataFrame) -> pd.DataFrame:
     """Leave out the groups' own rows. Everyone's come first."""
     return table.loc[table["group"] == str(table["group"].iloc[0])]
+
+
+def unsplit(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out what the option `by` added."""
+    if "by" not in table:
+        return table
+    added = set(PER_PERSON) - ({"welfare_per_person"} if table.loc[table["by"] == "", "group"].nunique() > 1 else set())
+    return table.loc[(table["by"] == "") & ~table["outcome"].isin(added)]
+
+
+def splits(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Give each split's rows of outcomes per person."""
+    for name in filter(None, dict.fromkeys(table.get("by", []))):
+        yield name, table.loc[(table["by"] == name) & table["outcome"].isin(PER_PERSON)]

@@ -1,5 +1,6 @@
 """The experiments' figures. Each has a panel for each outcome."""
 
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from itertools import cycle
@@ -9,17 +10,20 @@ import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
-from epimigrate.analysis.experiments.experiment import cell, for_everyone
-from epimigrate.results.figure import COLOURS, new_figure, plain_text
+from epimigrate.analysis.experiments.experiment import cell, for_everyone, splits, unsplit
+from epimigrate.results.figure import COLOURS, Strip, new_figure, plain_text
 from epimigrate.results.outcomes import LABELS
+from epimigrate.results.strips import levels_strip
 
 _MOST_TICKS = 12
 
 
 def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
     """Rows are groups, in a colour for each scenario. Without groups, rows are scenarios."""
+    if "by" in table:
+        return _draw_gains(title, table)
     scenarios, grouped = list(table["scenario"].unique()), table["group"].nunique() > 1
     names = list(table["group"].unique()) if grouped else scenarios
     bars = ". Bars are 95% intervals" if table["difference_low"].notna().any() else ""
@@ -37,6 +41,18 @@ def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
     if grouped:
         _legend(figure, marks)
     return figure
+
+
+def _draw_gains(title: str, table: pd.DataFrame) -> Figure:
+    """Who gains and who pays: a row of panels for each scenario and split."""
+    names = {"difference": "value", "difference_low": "low", "difference_high": "high"}
+    strips = [
+        levels_strip(f"{cell(scenario)}, by {name}", rows.rename(columns=names), changes=True)
+        for scenario, part in table.groupby("scenario", sort=False)
+        for name, rows in splits(part)
+    ]
+    lines = ". Lines are 95% intervals" if table["difference_low"].notna().any() else ""
+    return new_figure(f"{title}\nBlue is a gain, and orange a loss{lines}", 0, 2, strips)[0]
 
 
 def draw_sensitivity(title: str, table: pd.DataFrame) -> Figure:
@@ -61,8 +77,9 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str]) -> Figure:
     """The key with the most values runs across. The others, or else the groups, make lines, or a heat map's rows."""
     across = max(keys, key=lambda key: (table[key].nunique(), pd.api.types.is_numeric_dtype(table[key])))
     others = [key for key in keys if key != across and table[key].nunique() > 1]
-    if others:
-        table = for_everyone(table)
+    if "by" in table and not others:
+        return _draw_split_sweep(title, table, across)
+    table = for_everyone(unsplit(table)) if others else table
     table = table.assign(
         line=table[others or ["group"]]
         .map(lambda value: f"{value:.12g}" if isinstance(value, float) else str(value))
@@ -84,6 +101,28 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str]) -> Figure:
     return figure
 
 
+def _draw_split_sweep(title: str, table: pd.DataFrame, across: str) -> Figure:
+    def draw(rows: pd.DataFrame, panels: list[Axes]) -> None:
+        levels = list(dict.fromkeys(rows["level"]))
+        for panel, (outcome, own) in zip(
+            panels, rows.assign(line=rows["level"]).groupby("outcome", sort=False), strict=True
+        ):
+            if len(levels) <= len(COLOURS):
+                marks = _draw_lines(panel, own, across, levels, list(rows[across].unique()))
+                panels[0].legend(marks.values(), [plain_text(cell(name)) for name in marks], frameon=False, fontsize=7)
+            else:
+                _draw_heat(panel.figure, panel, own.pivot_table("mean", "line", across, sort=False), "")
+            panel.set_title(LABELS[str(outcome)], fontsize=10)
+            panel.set_xlabel(plain_text(across), fontsize=8)
+            panel.tick_params(labelsize=8)
+
+    strips = [
+        Strip(f"By {name}", rows["outcome"].nunique(), functools.partial(draw, rows), 3.0)
+        for name, rows in splits(table)
+    ]
+    return new_figure(title, 0, 2, strips)[0]
+
+
 def _draw_lines(panel: Axes, rows: pd.DataFrame, across: str, lines: list[str], values: list[Any]) -> dict[str, Any]:
     marks: dict[str, Any] = {}
     for number, (line, colour) in enumerate(zip(lines, COLOURS, strict=False)):
@@ -101,7 +140,7 @@ def _draw_lines(panel: Axes, rows: pd.DataFrame, across: str, lines: list[str], 
     return marks
 
 
-def _draw_heat(figure: Figure, panel: Axes, means: pd.DataFrame, heading: str) -> None:
+def _draw_heat(figure: FigureBase, panel: Axes, means: pd.DataFrame, heading: str) -> None:
     figure.colorbar(panel.imshow(means, aspect="auto", origin="lower"), ax=panel, format=_number_format())
     panel.set_xticks(*_ticks(means.columns, 3 if max(len(cell(value)) for value in means.columns) > 6 else 6))
     panel.set_yticks(*_ticks(means.index))

@@ -12,6 +12,7 @@ from epimigrate.analysis.experiments.experiment import Experiment
 from epimigrate.execution.dispatch import Work, dispatch, open_workers, progress_bar
 from epimigrate.execution.options import ONE_RUN, Request, refuse_fewer
 from epimigrate.execution.workers import Workers
+from epimigrate.results.breakdown import Breakdown, side_by_side
 from epimigrate.results.outcomes import LABELS, outcomes_of
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Recorder
@@ -22,7 +23,7 @@ from epimigrate.storage.folder import Folder, writing
 from epimigrate.storage.layout import EXPERIMENT
 from epimigrate.storage.output import user_path
 from epimigrate.storage.parquet import Tables, joined
-from epimigrate.tick.job import EXPECTS_ANOTHER, Job, checked_seed
+from epimigrate.tick.job import EXPECTS_ANOTHER, Job, binning_note, checked_seed
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,19 @@ class OutcomeDigest:
     def __call__(self, recorder: Recorder) -> Tables:
         rows = recorder.rows()
         whole = recorder.outcomes_table(rows)
-        columns = {name: values.ravel() for name, values in self._by_group(rows).items()}
+        groups, outcomes = self.groups, self._by_group(rows)
+        if recorder.breakdown:
+            groups, outcomes = _with_splits(groups, outcomes, recorder.breakdown)
+        columns = {name: values.ravel() for name, values in outcomes.items()}
         for name in whole.column_names:
             if name == "peak_hospital_load" or name.startswith(("bound_", "first_")):  # cities have these, not groups
-                spread = np.full((len(whole), len(self.groups)), np.nan if name in LABELS else 0)
+                spread = np.full((len(whole), len(groups)), np.nan if name in LABELS else 0)
                 spread[:, 0] = whole[name]
                 columns[name] = spread.ravel()
         keys = {
-            "point": np.full(len(whole) * len(self.groups), self.point),
-            "replication": np.repeat(whole["replication"].to_numpy(), len(self.groups)),
-            "group": list(self.groups) * len(whole),
+            "point": np.full(len(whole) * len(groups), self.point),
+            "replication": np.repeat(whole["replication"].to_numpy(), len(groups)),
+            "group": list(groups) * len(whole),
         }
         return {"outcomes": pa.table(keys | {name: columns[name] for name in LABELS if name in columns} | columns)}
 
@@ -62,6 +66,24 @@ class OutcomeDigest:
             people = np.sum([path(state)[:, 0] for state in self.disease.columns if state not in UNTESTED], axis=0)
             outcomes["welfare_per_person"] = outcomes["welfare"] / np.where(people > 0, people, np.nan)
         return outcomes
+
+
+def _with_splits(
+    groups: tuple[str, ...], outcomes: dict[str, Array], breakdown: Breakdown
+) -> tuple[tuple[str, ...], dict[str, Array]]:
+    """Add a row for each level of each split, and everyone's outcomes per person."""
+    parts = breakdown.parts()
+    split = side_by_side([totals for *_, totals in parts])
+    everyone = side_by_side([{name: values.sum(axis=1, keepdims=True) for name, values in parts[0][3].items()}])
+    levels = tuple(f"{name}: {level}" for name, names, *_ in parts for level in names)
+    wide = {}
+    for name in (name for name in LABELS if name in outcomes or name in split):
+        wide[name] = np.full((len(split["people"]), len(groups) + len(levels)), np.nan)
+        wide[name][:, :1] = everyone.get(name, np.nan)
+        if name in outcomes:
+            wide[name][:, : len(groups)] = outcomes[name]
+        wide[name][:, len(groups) :] = split.get(name, np.nan)
+    return groups + levels, wide
 
 
 Kind = TypeVar("Kind", bound=Experiment)
@@ -103,12 +125,16 @@ def _prepare(
         design.notes = [note for note in design.notes if note not in design.idle_notes]
     job = replace(request, seed=seed, engine=design.engine(request.engine, defaults.engine)).job(design.scenario(0))
     count = request.count(job, defaults.replications)
-    run = describe(job, count)
+    design.check_splits(job.by)
+    run, of_the_job = describe(job, count), [ONE_RUN, EXPECTS_ANOTHER]
+    if not any(key.endswith("bins") for key in design.columns):
+        of_the_job.append(binning_note(job.scenario, job.engine, job.by) or "")
     record = {
         "format": run["format"],
         "kind": kind.kind,
         **{key: run[key] for key in ("engine", "seed", "replications", "custom", "versions")},
-        "notes": [*design.notes, *(note for note in job.scenario.notes if note in (ONE_RUN, EXPECTS_ANOTHER))],
+        **({"by": run["by"]} if job.by else {}),
+        "notes": [*design.notes, *(note for note in job.scenario.notes if note in of_the_job)],
         "design": design.settings,
         "scenario": run["scenario"],
         "fingerprint": design.fingerprint(),

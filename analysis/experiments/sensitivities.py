@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size
-from epimigrate.analysis.experiments.experiment import Experiment, aligned, for_everyone, numbers, tidy
+from epimigrate.analysis.experiments.experiment import Experiment, for_everyone, tidy
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError, require
 from epimigrate.execution.options import Options, Request, takes_options
 from epimigrate.results.outcomes import LABELS
+from epimigrate.results.text import Block, TextTable, numbers
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.keys.cities import STARTING_STATES
@@ -184,7 +185,7 @@ class Sensitivity(Experiment):
         what, points = METHODS[self.provenance["design"]["method"]].title, self.outcomes["point"].nunique()
         return f"{self.provenance['scenario']['name']}: {what}, from {points:,} points"
 
-    def _paragraphs(self) -> list[str]:
+    def _paragraphs(self) -> list[Block]:
         is_sobol, rows = "total" in self.table, []
         for outcome, part in for_everyone(self.table).groupby("outcome", sort=False):
             cells = (_sobol_cells if is_sobol else _morris_cells)(part)
@@ -192,7 +193,7 @@ class Sensitivity(Experiment):
             rows += list(zip(labels, part["key"], *cells, strict=True))
         header = ["first order", "total"] if is_sobol else ["mu", "mu*", "sigma"]
         by_group = " The table also has each group's." if self.table["group"].nunique() > 1 else ""
-        return [aligned(["", "", *header], rows, 2), f"Each ± gives a 95% interval, by the bootstrap.{by_group}"]
+        return [TextTable(["", "", *header], rows, 2), f"Each ± gives a 95% interval, by the bootstrap.{by_group}"]
 
     def _draw(self) -> "Figure":
         from epimigrate.analysis.experiments.figures import draw_sensitivity

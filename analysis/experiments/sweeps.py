@@ -3,18 +3,19 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size, value_text
-from epimigrate.analysis.experiments.experiment import Experiment, aligned, cell, numbers, tidy
+from epimigrate.analysis.experiments.experiment import Experiment, cell, splits, tidy, unsplit
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
 from epimigrate.execution.options import Options, Request, takes_options
 from epimigrate.results.outcomes import LABELS
+from epimigrate.results.text import Block, TextTable, numbers
 from epimigrate.scenarios.loading import Source
 from epimigrate.scenarios.overrides import plain
 
@@ -28,12 +29,14 @@ def sweep(
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
+    by: str | Sequence[str] | None = None,
     **options: Unpack[Options],
 ) -> Experiment:
     """Run a scenario at every point of a grid, on shared random numbers.
 
     vary: the values of each dotted key. The last key changes fastest. On resuming, the recorded ones if not given.
     overrides: dotted keys to set at every point.
+    by: also give the outcomes for each "city", "home" or "group", or each bin of a trait. A list gives several.
     options: engine, seed, out and the rest of `Options`.
 
     The default is 20 replications of each point, in engine "agents".
@@ -52,7 +55,7 @@ def sweep(
         scenarios = (changed(scenario, overrides, point) for point in points)
         return Design(scenarios, dict(zip(grid, cells, strict=True)), {"keys": list(grid), "vary": grid})
 
-    request = Request(**options)
+    request = Request(by=by, **options)
     return conduct(Sweep, designer, request, Defaults("agents", 20))
 
 
@@ -103,19 +106,21 @@ class Sweep(Experiment):
         points = self.outcomes["point"].nunique()
         return f"{self.provenance['scenario']['name']}: means at {points:,} point{'s' * (points > 1)}"
 
-    def _paragraphs(self) -> list[str]:
-        keys = [*self.provenance["design"]["keys"], *["group"] * (self.table["group"].nunique() > 1)]
-        means = self.table.pivot_table("mean", ["point", "group"], "outcome", sort=False)
-        rows = self.table.drop_duplicates(["point", "group"])
-        means = means.reindex(pd.MultiIndex.from_frame(rows[["point", "group"]]))
-        names = [name for name in LABELS if name in means]
-        columns = [
-            *(list(map(cell, rows[key])) for key in keys),
-            *(numbers(means[name]) for name in names),
-        ]
-        return [aligned([*keys, *names], list(zip(*columns, strict=True)), len(keys))]
+    def _paragraphs(self) -> list[Block]:
+        keys, whole = self.provenance["design"]["keys"], unsplit(self.table)
+        by_level = (_means(rows, [*keys, "group"]) for _, rows in splits(self.table))
+        return [_means(whole, [*keys, *["group"] * (whole["group"].nunique() > 1)]), *by_level]
 
     def _draw(self) -> "Figure":
         from epimigrate.analysis.experiments.figures import draw_sweep
 
         return draw_sweep(self._title(), self.table, self.provenance["design"]["keys"])
+
+
+def _means(table: pd.DataFrame, keys: list[str]) -> TextTable:
+    means = table.pivot_table("mean", ["point", "group"], "outcome", sort=False)
+    rows = table.drop_duplicates(["point", "group"])
+    means = means.reindex(pd.MultiIndex.from_frame(rows[["point", "group"]]))
+    names = [name for name in LABELS if name in means]
+    columns = [*(list(map(cell, rows[key])) for key in keys), *(numbers(means[name]) for name in names)]
+    return TextTable([*keys, *names], list(zip(*columns, strict=True)), len(keys))

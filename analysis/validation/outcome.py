@@ -37,6 +37,7 @@ class Validation:
     _test_count: int = field(kw_only=True)
     _paths: Floats = field(kw_only=True)  # [replication, tick, state, city]
     _mean_field: Floats = field(kw_only=True)  # [tick, state, city]
+    _binning: str | None = field(kw_only=True, default=None)
 
     def summary(self) -> str:
         return describe(self, self._test_count)
@@ -135,11 +136,9 @@ def _notes(result: Validation) -> Iterator[str]:
             f"Early extinction: the infection died out early in {result.early_extinctions:,} of "
             f"{result.replications:,} replications. That is no fault, but it takes their mean off the mean-field path."
         )
-    if against.spec.traits.names:
-        yield (
-            "The tests use each agent's own traits. The mean-field path gives everyone the mean health traits, so "
-            "runs may leave it. To test whether the traits matter, validate against a scenario without them."
-        )
+    if result._binning:
+        own = "The tests use each agent's own traits. " * (result.engine == "agents")
+        yield f"{own}{result._binning} To test whether the traits matter, validate against a scenario without them."
     if _starting_counts(against) != _starting_counts(scenario):
         yield f"'{against.name}' starts from other counts. Its equations were applied to those of the simulation."
     if len(against.strata) < len(scenario.strata):

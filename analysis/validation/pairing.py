@@ -11,7 +11,7 @@ from epimigrate.core.graph import Graph
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.arrays.scenario import Scenario, binned
 from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.keys.traits import HEALTH_TRAITS
 from epimigrate.scenarios.loading import load
@@ -58,7 +58,7 @@ def align(simulated: Scenario, other: Scenario) -> Scenario:
     changes: dict[str, float] = {"ticks": simulated.ticks} if other.ticks != simulated.ticks else {}
     if other.spec.scale != simulated.spec.scale and _populations(other) == _populations(simulated):
         changes["scale"] = simulated.spec.scale
-    return load(other, changes)
+    return binned(load(other, changes), bool(simulated.strata.hidden) and other.spec.traits == simulated.spec.traits)
 
 
 def _populations(scenario: Scenario) -> dict[str, float]:
@@ -103,11 +103,10 @@ def _check_comparable(simulated: Scenario, reference: Scenario) -> None:
 class Census:
     def __init__(self, pairing: Pairing, engine: TraitAgents) -> None:
         self._pairing, self._engine = pairing, engine
-        self._traits = {
-            name: values.astype(float) / (pairing.reference.strata.means[name][0] or 1.0)
-            for name, values in engine.trait_values(slice(None)).items()
-            if name in HEALTH_TRAITS
-        }
+        strata, self._traits = pairing.simulated.strata, {}
+        for name in (name for name in strata.means if name in HEALTH_TRAITS):
+            mean = strata.factor(name)[engine.locate(slice(None))[1] if len(strata.means[name]) > 1 else 0]
+            self._traits[name] = engine.trait_value(name, slice(None)).astype(float) / np.where(mean > 0, mean, 1.0)
         self._largest = {name: values.max(initial=0.0) for name, values in self._traits.items()}
 
     def weigh(self, trait: str) -> Floats | None:

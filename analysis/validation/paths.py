@@ -10,9 +10,10 @@ import pandas as pd
 
 from epimigrate.analysis.validation.equations.base import Fault, in_cities
 from epimigrate.analysis.validation.equations.system import Course, System
-from epimigrate.analysis.validation.pairing import Pairing
+from epimigrate.analysis.validation.pairing import Pairing, align
 from epimigrate.core.machine import usable_cores
-from epimigrate.engines.by_name import new_engine
+from epimigrate.engines.aggregate import MeanField
+from epimigrate.engines.by_name import for_mean_field, new_engine
 from epimigrate.engines.threads import PassThreads
 from epimigrate.errors import InputError, SolverError
 from epimigrate.execution.plan import plan_job
@@ -40,6 +41,9 @@ def simulations(job: Job, replications: range) -> Iterator[Simulation]:
 
 def mean_field(system: System, start: Floats) -> Floats:
     """Follow the equations from [state, group, place], giving [tick, state, city]. It is NaN once they fail."""
+    if system.scenario.spec.traits.names:
+        system = System(for_mean_field(system.scenario))
+        start = MeanField(system.scenario, range(1), 0).counts[0]
     course = Course(system, start[None])
     path = np.full((system.scenario.ticks + 1, len(start), start.shape[2]), np.nan)
     path[0] = start.sum(axis=1)
@@ -122,6 +126,7 @@ def study(
 
 def _squared_distances(job: Job, reference: Scenario, replications: range, on_tick: Callable[[int], None]) -> Floats:
     """Give each replication's mean over ticks of Σ (count − path)² / everyone², summed over states and cities."""
+    reference = align(job.scenario, reference)
     pairing, path, squares = Pairing(job.scenario, reference), None, []
     for simulation in simulations(job, replications):
         engine = simulation.engine

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.validation.audit import Audit
+from epimigrate.analysis.validation.binning import binning_error
 from epimigrate.analysis.validation.equations.system import System
 from epimigrate.analysis.validation.exact import ExactGaps
 from epimigrate.analysis.validation.outcome import Validation
@@ -86,6 +87,7 @@ def validate(
         _test_count=verdict.test_count,
         _paths=trial.paths.kept(),
         _mean_field=path,
+        _binning=binning_error(other or job.scenario),
     )
 
 

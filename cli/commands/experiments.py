@@ -83,6 +83,7 @@ def compare_command(
         ),
     ] = None,
     settings: options.Settings = None,
+    by: options.By = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -98,6 +99,7 @@ def compare_command(
             *(others or []),
             change=parse_settings(change or []),
             overrides=parse_settings(settings or []),
+            by=by or None,
             **shared,
         ),
         shared,
@@ -112,6 +114,7 @@ def sweep_command(
         typer.Option(metavar="KEY=VALUES", help="A key's values: A,B,C or LOW:HIGH:COUNT. Repeatable."),
     ] = None,
     settings: options.Settings = None,
+    by: options.By = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -122,7 +125,9 @@ def sweep_command(
     _conduct(
         "sweep",
         plot,
-        lambda: sweep(scenario, parse_vary(vary, ranges=False), overrides=parse_settings(settings or []), **shared),
+        lambda: sweep(
+            scenario, parse_vary(vary, ranges=False), overrides=parse_settings(settings or []), by=by or None, **shared
+        ),
         shared,
     )
 

@@ -20,6 +20,10 @@ def run_command(
     flows: Annotated[bool | None, typer.Option("--flows/--no-flows", help="Record the people on each route.")] = None,
     histories: Annotated[int | None, typer.Option(help="Also follow this many agents in each replication.")] = None,
     by_home: Annotated[bool | None, typer.Option("--by-home/--no-by-home", help="Split the counts by home.")] = None,
+    by: options.By = None,
+    infections: Annotated[
+        bool | None, typer.Option("--infections/--no-infections", help="Record who infected whom.")
+    ] = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -34,12 +38,13 @@ def run_command(
     loaded = options.load_scenario(source, settings)
     if shared["resume"] and shared["out"] is None and record and user_path(scenario).is_dir():
         shared["out"] = user_path(scenario)
-    request = Request(flows=flows, histories=histories, by_home=by_home, **shared).filled_from(record)
+    request = Request(flows=flows, histories=histories, by_home=by_home, by=by or None, infections=infections, **shared)
+    request = request.filled_from(record)
     from epimigrate.execution.runner import run, run_for_summary
 
     options.check_plot(plot, "run", request.overwrite)
     with options.resumable(out := shared["out"]):
-        if out or plot:
+        if out or plot or request.by or request.infections:
             result = run(loaded, **vars(request))
             typer.echo(result.summary())
         else:

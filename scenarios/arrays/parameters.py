@@ -255,3 +255,15 @@ def route_values(spec: Spec, routes: Routes, key: str) -> Floats:
 
 
 PREFERENCE_KEYS = tuple(Preferences.model_fields)
+
+
+def as_believed(strata: Strata, parameters: Parameters) -> Parameters:
+    """Give the parameters that people choose by: everyone is taken to have the mean of a trait that is not known."""
+    arrays = dict(parameters)
+    for trait, mean in strata.hidden.items():
+        given, axis = parameters[trait], 2 + list(strata.means).index(trait)
+        by_bin = given.reshape(len(given), *strata.shape, -1)
+        # The top bin's own mean cannot be 0.
+        typical = by_bin.take([-1], axis) * (mean / strata.means[trait][-1])
+        arrays[trait] = np.broadcast_to(typical, by_bin.shape).reshape(given.shape).copy()
+    return Parameters(arrays, parameters.switches)

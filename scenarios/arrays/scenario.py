@@ -41,6 +41,7 @@ class Scenario:
         self.disease = spec.disease.graph
         self.states = self.disease.states
         self.has_homes = spec.migration.return_rate is not None
+        self._is_binned = False  # see `binned`
         self.r0_factor = 1.0  # on every infection; `load` sets it from disease.r0
         self.living_states = tuple(state for state in self.states if state != "dead")
 
@@ -67,7 +68,7 @@ class Scenario:
 
     @functools.cached_property
     def strata(self) -> Strata:
-        return find_strata(self.spec)
+        return find_strata(self.spec, every_trait=self._is_binned)
 
     @functools.cached_property
     def parameters(self) -> Parameters:
@@ -103,7 +104,7 @@ class Scenario:
         return twin
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.to_dict(), self.notes, self.recipe, self.idle_notes, self.r0_factor)
+        return _restore, (self.to_dict(), self.notes, self.recipe, self.idle_notes, self.r0_factor, self._is_binned)
 
     def __repr__(self) -> str:
         model = f"{self.spec.disease.kind} under {self.spec.migration.rule}"
@@ -114,6 +115,18 @@ def with_notes(scenario: Scenario, notes: Sequence[str]) -> Scenario:
     noted = copy.copy(scenario)
     noted.notes = tuple(dict.fromkeys(notes))
     return noted
+
+
+def binned(scenario: Scenario, wanted: bool = True) -> Scenario:
+    """Give the scenario with every trait in bins, as the engines with no individuals need it, or else without."""
+    traits = scenario.spec.traits
+    if scenario._is_binned == wanted or traits.chosen_by == traits.names:
+        return scenario
+    twin = copy.copy(scenario)
+    twin._is_binned = wanted
+    for cached in ("strata", "parameters"):
+        vars(twin).pop(cached, None)
+    return twin
 
 
 def people_and_cities(scenario: Scenario | Mapping[str, Any]) -> str:
@@ -132,7 +145,8 @@ def _restore(
     recipe: Recipe | None,
     idle_notes: tuple[str, ...],
     r0_factor: float,
+    is_binned: bool = False,
 ) -> Scenario:
     scenario = Scenario(read_spec(written, Path())[0], notes, recipe)
-    scenario.idle_notes, scenario.r0_factor = idle_notes, r0_factor
+    scenario.idle_notes, scenario.r0_factor, scenario._is_binned = idle_notes, r0_factor, is_binned
     return scenario

@@ -1,11 +1,11 @@
-"""Strata: the sets of people who face the same choice.
+"""Strata: the sets of people whom the arrays treat alike.
 
-A stratum is a group, cut further into bins when preferences differ by agent. Arrays call this axis
-`group`, and results add the bins back together.
+A stratum is a group, cut further into bins of each trait that people choose by. The engines with no individuals cut it
+by the other traits too, which stay hidden from the rules. Arrays call this axis `group`, and results add the bins back
+together.
 """
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
 
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from epimigrate.scenarios.array_types import make_read_only
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.spec import Spec
-from epimigrate.scenarios.keys.traits import PREFERENCE_TRAITS, Distribution, Traits
-from epimigrate.scenarios.limits import MOST_GROUPS
+from epimigrate.scenarios.keys.traits import Distribution, Traits
+from epimigrate.scenarios.limits import MOST_GROUPS, MOST_STRATA
 
 LEVELS = 2**16
 
@@ -73,13 +73,27 @@ def mixing_matrix(traits: Traits) -> NDArray[np.float64]:
         raise InputError("traits.correlations: these cannot all hold at once. Bring them nearer to 0.") from None
 
 
+def bin_means(ordered: NDArray[np.float64], edges: NDArray[np.float64]) -> NDArray[np.float64]:
+    bins = np.searchsorted(edges, ordered, side="right")
+    return np.asarray(np.bincount(bins, ordered) / np.bincount(bins))
+
+
+def variance_kept(traits: Traits, trait: str) -> float:
+    """Give the share of a trait's variance that lies between its bins."""
+    values = trait_levels(traits, trait)
+    edges = bin_edges(values, traits.bins)
+    binned = bin_means(values, edges)[np.searchsorted(edges, values, side="right")]
+    return 1.0 if values[0] == values[-1] else float(binned.var() / values.var())
+
+
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Stratum s is bin s % bins of group s // bins. The last preference trait varies fastest."""
+    """Stratum s is bin s % bins of group s // bins. The last trait varies fastest."""
 
     groups: int
     edges: dict[str, NDArray[np.float64]]  # by trait: the lowest value of each bin but the first
     means: dict[str, NDArray[np.float64]]  # by trait: the mean value in each bin
+    hidden: dict[str, float]  # the traits in bins that people do not know, each with everyone's mean
 
     def __post_init__(self) -> None:
         make_read_only(*self.edges.values(), *self.means.values())
@@ -91,25 +105,33 @@ class Strata:
     def __len__(self) -> int:
         return self.groups * self.bins
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The strata as an axis of groups, and one for each trait."""
+        return self.groups, *map(len, self.means.values())
+
+    def bin_of(self, trait: str) -> NDArray[np.intp]:
+        """Give each stratum's bin of one trait."""
+        return np.unravel_index(np.arange(len(self)), self.shape)[1 + list(self.means).index(trait)]
+
     def factor(self, trait: str) -> NDArray[np.float64]:
-        """Give each stratum's mean of a trait. A health trait has one bin, so this is everyone's mean."""
-        if trait not in self.means:
-            return np.ones(len(self))
-        combinations = np.array(list(itertools.product(*self.means.values())))
-        return np.tile(combinations[:, list(self.means).index(trait)], self.groups)
+        """Give each stratum's mean of a trait. For a trait with one bin, this is everyone's mean."""
+        return self.means[trait][self.bin_of(trait)] if trait in self.means else np.ones(len(self))
 
 
-def find_strata(spec: Spec) -> Strata:
-    edges, means = {}, {}
-    for trait in spec.traits.names:
-        values = trait_levels(spec.traits, trait)
-        edges[trait] = bin_edges(values, spec.traits.bins if trait in PREFERENCE_TRAITS else 1)
-        bins = np.searchsorted(edges[trait], values, side="right")
-        means[trait] = np.bincount(bins, values) / np.bincount(bins)
-    strata = Strata(len(spec.groups) or 1, edges, means)
-    if len(strata) > MOST_GROUPS:
+def find_strata(spec: Spec, *, every_trait: bool = False) -> Strata:
+    traits, edges, means, hidden = spec.traits, {}, {}, {}
+    for trait in traits.names:
+        values, is_known = trait_levels(traits, trait), trait in traits.chosen_by
+        edges[trait] = bin_edges(values, traits.bins if is_known or every_trait else 1)
+        means[trait] = bin_means(values, edges[trait])
+        if len(edges[trait]) and not is_known:
+            hidden[trait] = float(values.mean())
+    strata, most = Strata(len(spec.groups) or 1, edges, means, hidden), MOST_STRATA if every_trait else MOST_GROUPS
+    if len(strata) > most:
+        fewer = int((most / strata.groups) ** (1 / sum(map(bool, map(len, edges.values())))) + 1e-9)
         raise InputError(
-            f"groups: {strata.groups} groups of {strata.bins} bins are past the limit of {MOST_GROUPS} in all. "
-            "Merge some groups, or lower traits.bins."
+            f"groups: {strata.groups} groups of {strata.bins:,} bins are past the limit of {most:,} in all. Merge some "
+            f"groups, or lower traits.bins (--set traits.bins={fewer}){', or use engine agents' * every_trait}."
         )
     return strata

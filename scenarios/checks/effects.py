@@ -16,7 +16,6 @@ from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.keys.declared import DeclaredKeys
 from epimigrate.scenarios.keys.formulas import names_in
 from epimigrate.scenarios.keys.migration import COMMUTING_KEYS, ORIGIN_KEYS, ROUTE_KEYS, Migration
-from epimigrate.scenarios.keys.traits import PREFERENCE_TRAITS
 from epimigrate.scenarios.overrides import key_parts
 from epimigrate.scenarios.section import Section
 
@@ -134,8 +133,10 @@ def _idle_keys(scenario: Scenario, policies: Sequence[Policy]) -> dict[str, str]
             reasons["vaccine_efficacy"] = "nobody is vaccinated. Set doses or vaccination."
     if getattr(spec.disease, "substeps", None):
         reasons["tolerance"] = "disease.substeps takes its place."
-    if not set(spec.traits.names) & set(PREFERENCE_TRAITS):
-        reasons["bins"] = f"only {listing(PREFERENCE_TRAITS)} are put in bins."
+    if not spec.traits.names:
+        reasons["bins"] = "there are no traits."
+    if rule == "natural":
+        reasons["known"] = "under rule 'natural' nobody chooses."
     return reasons
 
 

@@ -58,7 +58,8 @@ def _check_rule(scenario: Scenario) -> None:
     for dotted in needs.keys:
         section, key = dotted.split(".")
         in_every_group = spec.groups and all(getattr(group, key, None) is not None for group in spec.groups)
-        nowhere_to_go = len(spec.cities) == 1 and key == needs.routes_from
+        only_commuters = rule == "natural" and spec.commuting is not None
+        nowhere_to_go = (len(spec.cities) == 1 or only_commuters) and key == needs.routes_from
         if spec.disease.kind == "declared" and key.endswith("_utility"):
             continue
         if getattr(getattr(spec, section), key, None) is None and not in_every_group and not nowhere_to_go:
@@ -113,6 +114,8 @@ def _check_traits(scenario: Scenario) -> None:
             raise InputError(f'traits.{trait}: traits need agents, and so equations = "bounded". Set that.')
         if trait in PREFERENCE_TRAITS and RULES[rule].routes_from != "natural_rate":
             raise InputError(f"traits.{trait}: rule '{rule}' has no use for it. Remove it.")
+    if traits.known and RULES[rule].routes_from != "natural_rate":
+        raise InputError(f"traits.known: rule '{rule}' plans for whole groups. Remove it, and use [[groups]].")
     if not (scenario.strata.factor("fee_factor") > 0).all():
         raise InputError("traits.fee_factor: some agents would pay no fee. Keep its values above 0.")
     for key, names in (("city", scenario.cities), ("group", scenario.groups)):

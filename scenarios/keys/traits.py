@@ -103,6 +103,7 @@ class Traits(Section):
     correlations: tuple[Correlation, ...] = ()
     agents: Annotated[AgentTable | None, BeforeValidator(_read_agents)] = None
     bins: Annotated[Whole, Field(ge=1, le=200)] = 5
+    known: tuple[TraitName, ...] | None = None
 
     @property
     def drawn(self) -> dict[str, Distribution]:
@@ -116,10 +117,20 @@ class Traits(Section):
     def names(self) -> tuple[str, ...]:
         return tuple(trait for trait in TRAITS if trait in self.drawn or trait in self.listed)
 
+    @property
+    def chosen_by(self) -> tuple[str, ...]:
+        """The traits that a person's choices depend on. Everyone knows their own preferences."""
+        return tuple(trait for trait in self.names if trait in (*PREFERENCE_TRAITS, *(self.known or ())))
+
     @model_validator(mode="after")
     def _give_each_once(self) -> Self:
         for trait in sorted(self.drawn.keys() & self.listed.keys()):
             raise ValueError(f"{trait} has both a distribution and a column in agents. Remove one.")
+        for trait in sorted(set(self.known or ()) - set(self.names)):
+            raise ValueError(
+                f"known names {trait}, in which nobody differs. Remove it, or give it a distribution, as in "
+                f'{trait} = {{ distribution = "gamma", cv = 1 }}. People always know their group\'s value.'
+            )
         pairs = [frozenset(correlation.between) for correlation in self.correlations]
         if any(len(pair & self.drawn.keys()) != 2 for pair in pairs) or len(set(pairs)) < len(pairs):
             raise ValueError("each of correlations must name its own pair of two traits that have distributions.")

@@ -3,12 +3,13 @@
 import functools
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epimigrate.analysis.display.dashboard.controls import Controls, ControlValues
 from epimigrate.engines.aggregate import MeanField
+from epimigrate.engines.by_name import for_mean_field
 from epimigrate.errors import InputError, SolverError
 from epimigrate.mesa_models.model import MesaModel
 from epimigrate.mesa_models.recording import LiveRecorder
@@ -48,7 +49,7 @@ class LiveModel(MesaModel):
         self.engine_name = choices.engine
         self.moved: Array = np.zeros(len(self.shown.routes.pairs[0]))  # by pair of cities, in the latest tick
         self.bounds_met: set[str] = set()
-        self.mean_field, self.mean_field_problem = _mean_field(self._job, self._simulation.engine.counts)
+        self.mean_field, self.mean_field_problem = _mean_field(self._job)
         # Mesa's buttons step past the end, so the guard goes around the wrapper with which Mesa counts its time.
         setattr(self, "step", functools.partial(self._step_if_running, self.step))  # noqa: B010
 
@@ -75,15 +76,10 @@ def _read_seed(seed: int | str) -> int:
     return checked_seed(int(text) if text.isdecimal() and len(text) < 30 else text)  # type: ignore[arg-type]
 
 
-def _mean_field(job: Job, start: Array) -> tuple[Paths, str]:
-    """Give the path as far as it can be solved, and what stopped it.
-
-    With traits it starts from the agents' own bins, and holds each health trait at its mean.
-    """
-    engine = MeanField(job.scenario, range(1), 0)
-    if job.scenario.spec.traits.names:
-        engine.counts = start.astype(float)
-    simulation = Simulation(Model(job.scenario), engine)
+def _mean_field(job: Job) -> tuple[Paths, str]:
+    """Give the path as far as it can be solved, and what stopped it."""
+    job = replace(job, engine="meanfield", scenario=for_mean_field(job.scenario))
+    simulation = Simulation(Model(job.scenario), MeanField(job.scenario, range(1), 0))
     recorder = LiveRecorder(job, simulation)
     try:
         for _ in range(job.scenario.ticks):

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.engines.aggregate import MeanField
+from epimigrate.engines.by_name import for_mean_field
 from epimigrate.results.figure import state_colours, without_homes
 from epimigrate.results.outcomes import infected_in
 from epimigrate.results.recorder import by_name_and_pair
 from epimigrate.results.result import read
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.loading import load
 from epimigrate.storage.parquet import joined, row_groups
 from epimigrate.storage.stamps import open_table
 from epimigrate.tick.model import Model
@@ -85,7 +85,7 @@ class Sample:
         return by_tick, by_route
 
     def _expected_moves(self) -> tuple[Floats, Floats]:
-        scenario, (by_tick, by_route) = load(self.scenario, {"traits": None}), self._no_moves()
+        scenario, (by_tick, by_route) = for_mean_field(self.scenario), self._no_moves()
         simulation = Simulation(Model(scenario), MeanField(scenario, range(1), 0))
         for tick in range(scenario.ticks):
             moved = by_name_and_pair(scenario, simulation.step().moved)[0]

@@ -5,6 +5,7 @@ then stays on for `hold` ticks at least, and until the measure is below `until_b
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,7 @@ from epimigrate.analysis.validation.equations.sis import SisEquations
 from epimigrate.analysis.validation.equations.sorting import SortingEquations
 from epimigrate.scenarios.array_types import Flags, Floats
 from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under
-from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.parameters import Parameters, as_believed
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.checks.forward import has_testing
 from epimigrate.scenarios.keys.interventions import Trigger
@@ -97,6 +98,20 @@ _DISEASES: dict[str, Callable[[Scenario, Scenario], DiseaseEquations]] = {
 }
 
 
+class _Unaware(RuleEquations):
+    """A rule among people who take everyone to have the mean of each trait that is not known."""
+
+    def __init__(self, rule: RuleEquations) -> None:
+        super().__init__(rule.scenario)
+        self._rule = rule
+
+    def moves(self, now: Present) -> Draw:
+        return self._rule.moves(replace(now, parameters=now.parameters.derived(as_believed, self.scenario.strata)))
+
+    def for_batch(self) -> RuleEquations:
+        return _Unaware(self._rule.for_batch())
+
+
 class System:
     def __init__(self, scenario: Scenario, simulated: Scenario | None = None) -> None:
         spec = scenario.spec
@@ -105,8 +120,11 @@ class System:
             kind = "continuous" if spec.disease.continuous else "discrete"
         self.scenario = scenario
         self.rule: RuleEquations = _RULES[spec.migration.rule](scenario)
+        self.tolerance = self.rule.tolerance
+        if scenario.strata.hidden:
+            self.rule = _Unaware(self.rule)
         self.disease: DiseaseEquations = _DISEASES[kind](scenario, simulated or scenario)
-        self.tolerance = max(self.rule.tolerance, self.disease.tolerance)
+        self.tolerance = max(self.tolerance, self.disease.tolerance)
 
 
 class Course:

@@ -23,7 +23,9 @@ def mean_rates(bins):
 
 def test_the_documented_errors_are_the_real_ones():
     rows = re.findall(
-        r"^\| (\d+) \| ([\d.]+)% \| ([\d.]+) \|$", (ROOT / "docs" / "heterogeneity.md").read_text(), re.MULTILINE
+        r"^\| (\d+) \| ([\d.]+)% \| [\d.]+% \| ([\d.]+) \|$",
+        (ROOT / "docs" / "heterogeneity.md").read_text(),
+        re.MULTILINE,
     )
     assert len(rows) == 5
     finest = mean_rates(200)

@@ -100,12 +100,6 @@ def test_a_scenario_with_traits_survives_being_written_out():
     pd.testing.assert_frame_equal(em.run(scenario, seed=1).counts, em.run(scenario.to_dict(), seed=1).counts)
 
 
-@pytest.mark.parametrize("engine", ["counts", "meanfield"])
-def test_an_engine_without_agents_says_so(engine):
-    with pytest.raises(em.InputError, match=rf"traits\.frailty: engine '{engine}' has no individuals"):
-        em.run(em.load("three-cities", {"traits.frailty": GAMMA}), engine=engine)
-
-
 @pytest.mark.parametrize(
     ("traits", "message"),
     [
