@@ -21,7 +21,7 @@ from typing import Any
 import numba
 import numpy as np
 
-_KERNEL_IMPORT = re.compile(r"^from epimigrate\.kernels\.([\w.]+) import", re.MULTILINE)
+_KERNEL_IMPORT = re.compile(r"^ *from epimigrate\.kernels\.([\w.]+) import", re.MULTILINE)
 _KERNELS = Path(__file__).parent.parent
 _log = logging.getLogger("epimigrate.compiling")
 

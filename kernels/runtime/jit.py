@@ -1,6 +1,8 @@
 """The decorator that makes a kernel, and the array types that kernels share."""
 
 import contextlib
+import functools
+import logging
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, TypeVar, cast
@@ -35,7 +37,20 @@ def _compiled(function: Function, *, counts_references: bool) -> Function:
     with _compiling_anyway():
         compiled = numba.njit(nogil=True, error_model="numpy", **_known(options))(function)
     compiled._cache = KernelCache(function)
+    with contextlib.suppress(AttributeError):
+        compiled._compiler.compile = functools.partial(_compile, compiled, compiled._compiler.compile)
     return cast(Function, compiled)
+
+
+def _compile(compiled: Any, plainly: Callable[..., Any], arguments: Any, returns: Any) -> Any:
+    """Take the quick way, or else numba's own, which gives the same results and the same errors."""
+    try:
+        from epimigrate.kernels.runtime.pipeline import compile_quickly
+
+        return compile_quickly(compiled, arguments, returns)
+    except Exception:
+        logging.getLogger("epimigrate.kernels").debug("Compiling %s the slow way", compiled.__name__, exc_info=True)
+    return plainly(arguments, returns)
 
 
 def _known(options: dict[str, bool]) -> dict[str, bool]:
