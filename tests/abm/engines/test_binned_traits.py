@@ -58,7 +58,7 @@ def test_the_frail_flee_before_they_are_ill_only_if_they_know(engine):
         changes |= {"traits": {"frailty": TWO, "known": known}, "migration.travellers": ["susceptible"]}
         for city in ("large", "small"):  # so that nearly every move is out of the outbreak
             changes |= {f"cities.{city}.{state}": 0 for state in ("infected", "recovered", "dead")}
-            changes |= {f"cities.{city}.population": 10, "cities.focus.beds": 3000, "migration.dispersion": 20}
+            changes |= {f"cities.{city}.population": 10, "cities.focus.beds": 3000, "migration.dispersion": 120}
         found = em.run(em.load("three-cities", changes), engine=engine, seed=1, by="frailty").breakdown
         return found.moves_per_person[1] / found.moves_per_person[0]
 
