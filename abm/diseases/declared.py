@@ -11,17 +11,20 @@ import numpy as np
 
 from epimigrate.core.graph import Arrow
 from epimigrate.core.hospitals import has_hospitals, hospital_load
+from epimigrate.core.lanes import from_lanes, suits_lanes, to_lanes
 from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, Disease, Stage, Transitions, exactly
 from epimigrate.kernels.disease.chances import all_chances
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats
 from epimigrate.scenarios.array_types import read_only
-from epimigrate.scenarios.arrays.disease import disease_arrays, quota_sizes
+from epimigrate.scenarios.arrays.disease import DiseaseArrays, disease_arrays, quota_sizes, side_by_side
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 
 
 class Declared(Disease):
+    marks_bounds = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.arrows = tuple(Arrow(way.name, way.source, way.target, way.trait) for way in scenario.disease.passages)
@@ -33,8 +36,9 @@ class Declared(Disease):
         graph = self.scenario.disease
         met = start if graph.before_moving else now
         # The papers' own equations divide by the living at the tick's start.
-        chances, active = self._chances(met, (met if self.scenario.bounded else start).counts, len(graph.bounds))
-        return Transitions(self.arrows, chances, bounds=dict(zip(graph.bounds, active.swapaxes(0, 1), strict=True)))
+        bounds = graph.bounds if self.marks_bounds else ()
+        chances, active = self._chances(met, (met if self.scenario.bounded else start).counts, len(bounds))
+        return Transitions(self.arrows, chances, bounds=dict(zip(bounds, active.swapaxes(0, 1), strict=True)))
 
     def quota(self, number: int) -> Stage:
         given = self.scenario.disease.quotas[number]
@@ -51,12 +55,17 @@ class Declared(Disease):
     def _chances(
         self, now: Situation, living: Array, bounds: int = 0, spreading: Floats | None = None
     ) -> tuple[Floats, Flags]:
-        counts = _for_kernels(now.counts)
+        rows, arrays = len(now.counts), now.parameters.derived(disease_arrays, self.scenario)
+        if is_wide := suits_lanes(self.scenario, rows):
+            by_size = now.parameters.derived(_wide_arrays)
+            arrays = by_size[rows] = by_size.get(rows) or side_by_side(arrays, rows)
+        prepared = to_lanes if is_wide else _for_kernels
+        counts = prepared(now.counts)
         spreading = now.trait_totals.get("infectiousness", counts) if spreading is None else spreading
         people = spreading, now.trait_totals.get("bed_need", counts), counts if living is now.counts else living
-        arrays = now.parameters.derived(disease_arrays, self.scenario)
-        spreading, needing_beds, living = (each if each is counts else _for_kernels(each) for each in people)
-        return all_chances(arrays, counts, spreading, needing_beds, living, bounds)
+        spreading, needing_beds, living = (each if each is counts else prepared(each) for each in people)
+        chances, active = all_chances(arrays, counts, spreading, needing_beds, living, bounds)
+        return (from_lanes(chances, rows), from_lanes(active, rows)) if is_wide else (chances, active)
 
 
 class DeclaredContinuous(Declared, ContinuousDisease):
@@ -79,6 +88,11 @@ class DeclaredContinuous(Declared, ContinuousDisease):
             spreading[:, graph.names.index(name)] = everyone
             fastest = np.maximum(fastest, self._chances(now, now.counts, 0, spreading)[0].max(axis=(1, 2, 3)))
         return fastest
+
+
+def _wide_arrays(_: Parameters) -> dict[int, DiseaseArrays]:
+    """Give a place to keep them, for each size of batch."""
+    return {}
 
 
 def _quotas_in_use(scenario: Scenario, parameters: Parameters) -> dict[int, Floats]:

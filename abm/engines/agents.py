@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimigrate.core.graph import Graph
-from epimigrate.engines.base import Engine
+from epimigrate.engines.base import Engine, Numbering
 from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.draws import draw_agents
 from epimigrate.kernels.agents.screen import LANES
@@ -44,7 +44,9 @@ class Agents(Engine):
     states renumbers nobody elsewhere.
     """
 
-    def __init__(self, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, replications: Numbering, seed: int, threads: PassThreads | None = None
+    ) -> None:
         start = np.zeros(scenario.shape, np.int64)
         start[:, :: scenario.strata.bins] = at_home(scenario, whole_start(scenario))
         super().__init__(start, replications, seed)

@@ -1,6 +1,7 @@
 """What every engine provides."""
 
 from abc import ABC, abstractmethod
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +12,16 @@ from epimigrate.kernels.random.flows import apply_flows
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.array_types import read_only
 
+Numbering: TypeAlias = range | Integers  # each row's replication. Rows with different parameters may share one.
+
 
 class Engine(ABC):
     """Holds a batch of replications. `counts` is [replication, state, group, place], and is never edited."""
 
-    def __init__(self, start: Array, replications: range, seed: int) -> None:
+    def __init__(self, start: Array, replications: Numbering, seed: int) -> None:
+        """`start` is one replication's counts, or leads with [replication or 1]."""
         self.replications: Integers = np.array(replications, np.int64)
-        self.counts: Array = np.repeat(start[None], len(replications), axis=0)
+        self.counts: Array = np.array(np.broadcast_to(start, (len(replications), *start.shape[-3:])), order="C")
         self._seed = seed
 
     def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
@@ -39,4 +43,4 @@ class Engine(ABC):
 
     @property
     def cell_counts(self) -> Array:
-        return self.counts.reshape(len(self.counts), -1)
+        return np.ascontiguousarray(self.counts).reshape(len(self.counts), -1)

@@ -2,7 +2,7 @@
 
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.aggregate import Counts, MeanField
-from epimigrate.engines.base import Engine
+from epimigrate.engines.base import Engine, Numbering
 from epimigrate.engines.threads import PassThreads
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
@@ -10,6 +10,7 @@ from epimigrate.scenarios.arrays.scenario import Scenario, binned
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.limits import MOST_ROUTES
 from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.points import Sharing
 
 ENGINES = ("agents", "counts", "meanfield")
 
@@ -31,11 +32,16 @@ def choose_engine(scenario: Scenario, name: str | None) -> str:
 
 
 def new_engine(
-    name: str, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None
+    name: str, scenario: Scenario, replications: Numbering, seed: int, threads: PassThreads | None = None
 ) -> Engine:
     if name == "agents":
         return (TraitAgents if scenario.spec.traits.names else Agents)(scenario, replications, seed, threads)
     return (Counts if name == "counts" else MeanField)(scenario, replications, seed)
+
+
+def sharing_in(name: str) -> Sharing:
+    """Say what the rows of a batch may differ in. Agents are numbered by where they start, so must start alike."""
+    return "parameters" if name == "agents" else "all"
 
 
 def _check_bins(scenario: Scenario, engine: str) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epimigrate.core.graph import Graph
 from epimigrate.engines.agents import Agents
+from epimigrate.engines.base import Numbering
 from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.traits import WEIGHT_UNIT, draw_trait, draw_trait_agents, random_words, weigh_cells
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
@@ -76,7 +77,9 @@ _WEIGHING = ("infectiousness", "bed_need")  # the other health traits multiply t
 class TraitAgents(Agents):
     """A trait that it chooses by puts an agent in a bin. A health trait stays with it, relative to its bin's mean."""
 
-    def __init__(self, scenario: Scenario, replications: range, seed: int, threads: PassThreads | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, replications: Numbering, seed: int, threads: PassThreads | None = None
+    ) -> None:
         super().__init__(scenario, replications, seed, threads)
         self._scenario = scenario
         self._names = scenario.spec.traits.names

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from epimigrate.core.machine import free_memory, size_text
 from epimigrate.engines.agents import cell_type
 from epimigrate.errors import InputError
+from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.tick.job import Job
 
 _BATCH_BYTES = 48 * 2**20  # enough replications to hide Python's cost per tick
 _BATCH_AGENTS = 4_000_000  # few enough to stay in the processor's cache
+_CACHE_BYTES = 4 * 2**20
 _MOST_IN_BATCH = 512
 _AGENTS_PER_THREAD = 250_000  # with fewer, handing out a pass costs more than it saves
 _LARGE_RUN = 10_000_000  # agents; from here threads share one replication, and so one copy of the agents
@@ -46,6 +48,12 @@ def check_memory(job: Job, replications: int) -> None:
     kept, free = 2 * replications * _table_bytes(job), free_memory()
     if kept > free and replications > 1:
         raise _too_large(kept, free, "Stream the results to a folder with out (--out), or run fewer replications.")
+
+
+def rows_in_cache(scenario: Scenario, engine: str) -> int:
+    """Size a batch that keeps no tables."""
+    job = Job(scenario, engine, 0)
+    return max(min(_CACHE_BYTES // _working_bytes(job), _BATCH_AGENTS // max(_agents(job), 1)), 1)
 
 
 class BatchSizer:

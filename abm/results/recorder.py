@@ -1,18 +1,16 @@
 """Turn a batch's ticks into tables: counts, flows and histories."""
 
-import functools
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from epimigrate.core.graph import Arrow
 from epimigrate.core.situation import add_along, by_city
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.kernels.runtime.jit import Array, Flags, Integers
 from epimigrate.results.breakdown import Breakdown
+from epimigrate.results.columns import in_state, own_columns
 from epimigrate.results.infections import InfectionLog
 from epimigrate.results.labels import dates, labels, whereabouts
 from epimigrate.results.outcomes import LABELS, outcomes_of
@@ -36,13 +34,8 @@ def by_name_and_pair(scenario: Scenario, moved: Array) -> Array:
     pairs, pair_of = scenario.routes.pairs
     names = scenario.disease.names[: len(scenario.living_states)]
     if len(distinct := dict.fromkeys(names)) < len(names):
-        moved = np.stack([_in_state(scenario, moved, name) for name in distinct], axis=1)
+        moved = np.stack([in_state(scenario, moved, name) for name in distinct], axis=1)
     return moved if pair_of is None else add_along(moved, pair_of, len(pairs))
-
-
-def _in_state(scenario: Scenario, people: Array, name: str) -> Array:
-    first, *later = scenario.disease.stages_of(name)
-    return people[:, first] + people[:, later].sum(axis=1) if later else people[:, first]
 
 
 class FlowLog:
@@ -110,14 +103,9 @@ class Recorder:
     def __init__(self, job: Job, simulation: Simulation) -> None:
         self._scenario, self._simulation = job.scenario, simulation
         self._replications = simulation.engine.replications
-        routes, graph = job.scenario.routes, job.scenario.disease
+        routes = job.scenario.routes
         self._by_home = np.lexsort((routes.home_of, routes.city_of)) if job.by_home else None  # each row's place
-        entered = {way.target for way in graph.passages} | {quota.target for quota in graph.quotas}
-        self._entered = [  # a user's class may lead anywhere
-            state
-            for state in map(graph.names.index, graph.columns if job.scenario.spec.disease.kind == "declared" else ())
-            if state in entered or job.disease
-        ]
+        self._own = own_columns(job.scenario, leads_anywhere=bool(job.disease))
         self._columns: dict[str, Array] = {}  # each is [tick, replication, group, city or place]
         self._bounds: dict[str, Flags] = {}  # each is [tick, replication, city]
         self._logs: dict[str, FlowLog | HistoryLog | InfectionLog] = {}
@@ -155,7 +143,8 @@ class Recorder:
         }
 
     def _record_columns(self, step: Step | None) -> None:
-        scenario, columns = self._scenario, self._own_columns(step) | self._simulation.report(step)
+        scenario, cells = self._scenario, self._simulation.now.cells
+        columns = {name: column(cells, step) for name, column in self._own.items()} | self._simulation.report(step)
         if self.breakdown and step:
             self.breakdown.record(step, columns)
         for name, values in columns.items():
@@ -170,22 +159,6 @@ class Recorder:
                 )
             grouped = values[:, None] if values.ndim == 2 else by_group(values, scenario.strata.bins)
             self._columns[name][self._simulation.tick] = grouped
-
-    def _own_columns(self, step: Step | None) -> dict[str, Array]:
-        scenario, cells = self._scenario, self._simulation.now.cells
-
-        def taking(chosen: Callable[[Arrow], bool]) -> Array:
-            people = step.taking(chosen) if step else None
-            return np.zeros_like(cells[:, 0]) if people is None else people
-
-        columns = {name: _in_state(scenario, cells, name) for name in scenario.disease.columns}
-        columns["new_infections"] = taking(lambda arrow: arrow.name == "infection")
-        for state in self._entered:
-            columns[f"new_{scenario.states[state]}"] = taking(functools.partial(_enters, scenario.disease.names, state))
-        if scenario.has_homes:
-            columns["visitors"] = cells[:, : len(scenario.living_states)].sum(axis=1)
-            columns["visitors"][..., : len(scenario.cities)] = 0
-        return columns
 
     def _by_row(self, values: Array) -> Array:
         """By home, what a whole city shares is repeated, and what is given for its groups goes to its own people."""
@@ -222,7 +195,3 @@ class Recorder:
             outcomes[f"bound_{name}"] = active.sum(axis=(0, 2))
             outcomes[f"first_{name}"] = active.any(axis=2).argmax(axis=0)
         return pa.table(outcomes)
-
-
-def _enters(names: Sequence[str], state: int, arrow: Arrow) -> bool:
-    return arrow.target == state and names[arrow.source] != names[state]

@@ -7,7 +7,7 @@ import numpy as np
 
 from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_arrows, check_rates
-from epimigrate.core.situation import Situation, situation
+from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, exactly, from_every_stage
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
@@ -16,14 +16,14 @@ from epimigrate.kernels.disease.continuous import chances_within
 from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.rules.base import Moves
 from epimigrate.tick.model import Model
-from epimigrate.tick.ode import TickEquations
+from epimigrate.tick.runge_kutta import Integrator
 from epimigrate.tick.substeps import Pace, Pacer, cut_tick, instalment
 
 Taken = tuple[Sequence[Arrow], Array]  # some arrows, and who took each: [replication, arrow, group, place]
 Movements = tuple[Array, list[Taken]]  # as `Step.moved` and `Step.draws`
 
 
-class Stepper(Protocol):
+class Clocked(Protocol):
     """What a clock needs of the simulation that it drives."""
 
     now: Situation
@@ -41,9 +41,10 @@ class Clock:
         self._model, self._disease, self._engine = model, model.disease, engine
         self._travel, self._health = model.move_graph, model.health_graph(model.disease.arrows)
         self._pacer = None if isinstance(engine, MeanField) else Pacer(model.disease)
+        self._integrator = Integrator(model, len(engine.counts))
         self.pace: Pace | None = None
 
-    def run_tick(self, simulation: Stepper, moves: Moves | None) -> Movements:
+    def run_tick(self, simulation: Clocked, moves: Moves | None) -> Movements:
         """`moves` is None if people have made their moves for this tick."""
         made = int(moves is None)
         moves = moves or Moves(np.zeros((1, *self._travel.layout)))
@@ -59,17 +60,13 @@ class Clock:
         self.pace = self._pacer.pace(now, np.asarray(moves.rates))
         return self._draw_tick(simulation, self.pace, travel, made)
 
-    def _solve(self, simulation: Stepper, rates: Floats) -> Movements:
-        self._health_rates(start := simulation.now)
-        # Nothing is random, so every replication is the first.
-        first = situation(self._model.scenario, start.tick, start.replications[:1], start.cells[:1], start.parameters)
-        equations = TickEquations(self._disease, first, rates[0])
-        counts, moved, taken = (np.repeat(part[None], len(start.counts), axis=0) for part in equations.solve())
-        self._engine.counts = counts
+    def _solve(self, simulation: Clocked, rates: Floats) -> Movements:
+        self._health_rates(simulation.now)
+        self._engine.counts, moved, arrows, taken = self._integrator.solve(simulation.now, rates)
         simulation.catch_up()
-        return moved, [(equations.arrows, taken)]
+        return moved, [(arrows, taken)]
 
-    def _draw_tick(self, simulation: Stepper, pace: Pace, travel: Floats, made: int) -> Movements:
+    def _draw_tick(self, simulation: Clocked, pace: Pace, travel: Floats, made: int) -> Movements:
         quotas = self._disease.quotas(simulation.now.parameters)
         rows, decisions = len(simulation.now.counts), 2 + len(quotas)
         moved, drawn = (np.zeros((rows, len(graph.source)), np.int64) for graph in (self._travel, self._health))

@@ -24,10 +24,18 @@ _RULES = {
 
 
 class Model:
-    """`rule` and `disease` stand in for the ones that the scenario names."""
+    """`rule` and `disease` stand in for the ones that the scenario names.
+
+    Without `bounds`, a run need not say where one was active.
+    """
 
     def __init__(
-        self, scenario: Scenario, rule: type[Rule] | None = None, disease: type[Disease] | None = None
+        self,
+        scenario: Scenario,
+        rule: type[Rule] | None = None,
+        disease: type[Disease] | None = None,
+        *,
+        bounds: bool = True,
     ) -> None:
         spec = scenario.spec
         self.has_users_code = bool(rule or disease)
@@ -38,6 +46,8 @@ class Model:
         self.scenario = scenario
         self.rule: Rule = rule(scenario)
         self.disease: Disease = disease(scenario)
+        if isinstance(self.disease, Declared):
+            self.disease.marks_bounds = bounds
         self.policies = find_policies(scenario)
         self.move_graph = move_graph(scenario)
         self._health_graphs: dict[tuple[Arrow, ...], Graph] = {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from epimigrate.core.hospitals import hospital_load, patients
 from epimigrate.core.situation import Situation
-from epimigrate.kernels.runtime.jit import Flags, Floats
+from epimigrate.kernels.runtime.jit import Flags, Floats, Integers
 from epimigrate.scenarios.arrays.interventions import Policy, parameters_under
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
@@ -24,12 +24,18 @@ class Schedule:
 
     def next_parameters(self, now: Situation) -> Parameters:
         """Give the parameters for the tick after `now`."""
-        covered = [(policy, switch.on(now)) for policy, switch in self._switches if policy.given.covers(now.tick + 1)]
+        windows = ((policy, switch, policy.window(now.tick + 1)) for policy, switch in self._switches)
+        covered = [(policy, switch.on(now, window)) for policy, switch, window in windows if window.any()]
         active = [(policy.at(now.tick + 1), on) for policy, on in covered if on.any()]
         settings = [(policy, on.tobytes()) for policy, on in active]
         if settings != self._settings:
             self._settings, self._parameters = settings, parameters_under(self._scenario, active)
         return self._parameters
+
+    def descend(self, parents: Integers) -> None:
+        """Give each replication the triggers' history of another."""
+        for _, switch in self._switches:
+            switch.descend(parents)
 
 
 class _Switch:
@@ -40,14 +46,19 @@ class _Switch:
         self._watched = policy.mask("trigger.watch", self._trigger.watch if self._trigger else None, scenario.cities)
         self._ticks_on = np.zeros((1, len(scenario.cities)), np.int64)
 
-    def on(self, now: Situation) -> Flags:
+    def on(self, now: Situation, window: Flags) -> Flags:
         if (trigger := self._trigger) is None:
-            return np.ones(self._ticks_on.shape, bool)
+            return np.repeat(window, self._ticks_on.shape[1], axis=1)
         level = self._level(trigger, now)
-        lifts_at = trigger.above if trigger.until_below is None else trigger.until_below
-        staying_on = (self._ticks_on > 0) & ((level >= lifts_at) | (self._ticks_on < trigger.hold))
-        self._ticks_on = np.where((level > trigger.above) | staying_on, self._ticks_on + 1, 0)
+        until = trigger.above if trigger.until_below is None else trigger.until_below
+        above, lifts_at, hold = (np.reshape(each, (-1, 1)) for each in (trigger.above, until, trigger.hold))
+        staying_on = (self._ticks_on > 0) & ((level >= lifts_at) | (self._ticks_on < hold))
+        self._ticks_on = np.where(((level > above) | staying_on) & window, self._ticks_on + 1, 0)
         return self._ticks_on > 0
+
+    def descend(self, parents: Integers) -> None:
+        if len(self._ticks_on) > 1:
+            self._ticks_on = self._ticks_on[parents]
 
     def _level(self, trigger: Trigger, now: Situation) -> Floats:
         """Measure each city, or the watched cities taken together."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_bounds, check_chances, check_columns, check_kind
+from epimigrate.core.lanes import suits_lanes
 from epimigrate.core.situation import Situation, situation
 from epimigrate.diseases.base import ContinuousDisease, Transitions
+from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
-from epimigrate.kernels.runtime.jit import Array, Flags, Floats
+from epimigrate.kernels.runtime.jit import Array, Flags, Floats, Integers
 from epimigrate.rules.base import Moves
 from epimigrate.scenarios.array_types import read_only
 from epimigrate.scenarios.arrays.parameters import Parameters, as_believed
@@ -47,6 +49,9 @@ class Simulation:
         self._schedule = Schedule(model.scenario, model.policies)
         self.now = self._observe(model.scenario.parameters)
         self.clock = Clock(model, engine) if isinstance(model.disease, ContinuousDisease) else None
+        is_ours = model.scenario.bounded and not model.has_users_code
+        self._nobody_moves = is_ours and not len(model.scenario.routes)
+        self._has_lanes = self._nobody_moves and suits_lanes(model.scenario, len(engine.counts))
 
     def step(self) -> Step:
         start = self.next_situation()
@@ -58,7 +63,7 @@ class Simulation:
         if self.clock and not self.model.scenario.moves_at_once:
             step = Step(start, moves, *self.clock.run_tick(self, moves))
         else:
-            step = Step(start, moves, self._flow(self.model.move_graph, moves.rates, 0, moves.exact))
+            step = Step(start, moves, self._move(moves))
             step.draws = self.clock.run_tick(self, None)[1] if self.clock else []
         step.bounds.update(moves.bounds)
         for decision, stage in enumerate(self._stages, start=1):
@@ -67,6 +72,12 @@ class Simulation:
         self.tick += 1
         self.now = replace(self.now, tick=self.tick)
         return step
+
+    def descend(self, parents: Integers) -> None:
+        """Make each row of counts a copy of another, as a particle filter does. Each keeps its own luck from here."""
+        self.engine.counts = self.engine.counts[parents]
+        self._schedule.descend(parents)
+        self.catch_up()
 
     def next_situation(self) -> Situation:
         """Put the coming tick's interventions in force."""
@@ -94,12 +105,22 @@ class Simulation:
         strata = self.model.scenario.strata
         return replace(now, parameters=now.parameters.derived(as_believed, strata)) if strata.hidden else now
 
+    def _move(self, moves: Moves) -> Array:
+        if self._nobody_moves:
+            return np.zeros((len(self.now.counts), *self.model.move_graph.layout), self.now.counts.dtype)
+        return self._flow(self.model.move_graph, moves.rates, 0, moves.exact)
+
     def _change_health(self, transitions: Transitions, decision: int, step: Step) -> None:
         if self.model.has_users_code:
             check_kind(transitions, Transitions, "A disease's stage")
             check_bounds(transitions.bounds, self.now)
-        graph = self.model.health_graph(transitions.arrows)
-        step.draws.append((transitions.arrows, self._flow(graph, transitions.chances, decision, transitions.exact)))
+        arrows, chances = transitions.arrows, transitions.chances
+        if self._has_lanes and isinstance(self.engine, MeanField) and not transitions.exact:
+            people = self.engine.advance_side_by_side(arrows, chances)
+            self.catch_up()
+        else:
+            people = self._flow(self.model.health_graph(arrows), chances, decision, transitions.exact)
+        step.draws.append((arrows, people))
         step.bounds.update(transitions.bounds)
 
     def _flow(self, graph: Graph, chances: Floats, decision: int, exact: bool) -> Array:

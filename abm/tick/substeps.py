@@ -19,7 +19,7 @@ from epimigrate.kernels.runtime.jit import Floats, Integers
 from epimigrate.rules.base import Rule
 from epimigrate.scenarios.arrays.interventions import find_policies, in_force, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.scenario import Scenario, with_notes
-from epimigrate.scenarios.arrays.start import expected_start
+from epimigrate.scenarios.arrays.start import expected_starts
 from epimigrate.scenarios.keys.diseases import TOLERANCE
 from epimigrate.tick.model import Model
 
@@ -51,13 +51,14 @@ class Pacer:
         self._disease, self._scenario = disease, disease.scenario
         self._tolerance: float = getattr(self._scenario.spec.disease, "tolerance", TOLERANCE)
         self._fixed: int | None = getattr(self._scenario.spec.disease, "substeps", None)
-        self._opening_rates = self._foresee_rates()
+        by_row = self._foresee_rates()
+        self._opening_rates, self._slowest = by_row.max(axis=1), self._substeps(by_row[0])
         self.least, self.most = (int(self._substeps(self._opening_rates[[which]])[0]) for which in (0, -1))
 
     def pace(self, now: Situation, travel: Floats) -> Pace:
         """Pace the tick after `now`. It never slows below the first pace, so that paired runs stay in step."""
         leaving = self._fastest_leaving(travel)
-        substeps = np.maximum(self._substeps(np.maximum(self._disease.fastest_rate(now), leaving)), self.least)
+        substeps = np.maximum(self._substeps(np.maximum(self._disease.fastest_rate(now), leaving)), self._slowest)
         rounds = np.minimum(np.maximum(np.ceil(np.sqrt(substeps)), self._needed(leaving)), substeps).astype(np.int64)
         alike = (substeps == substeps[0]).all() and (rounds == rounds[0]).all()
         return Pace(substeps[:1], rounds[:1]) if alike else Pace(substeps, rounds)
@@ -80,19 +81,26 @@ class Pacer:
         return note
 
     def _foresee_rates(self) -> Floats:
-        """Give the fastest rate at the starting counts: with no intervention, then the most under any so far."""
+        """Give the fastest rate at the starting counts: with no intervention, then the most under any so far.
+
+        That is [spell, replication or 1].
+        """
         scenario, policies = self._scenario, find_policies(self._scenario)
-        counts = np.repeat(expected_start(scenario), scenario.strata.bins, axis=1)[None] / scenario.strata.bins
+        counts = np.repeat(expected_starts(scenario), scenario.strata.bins, axis=2) / scenario.strata.bins
         everywhere = np.ones((1, len(scenario.cities)), bool)
         rates = []
         for tick in (None, *(turn for turn in turning_ticks(policies) if turn <= scenario.ticks)):
             active = in_force(((policy, everywhere) for policy in policies), tick) if tick else []
-            now = Situation(0, np.zeros(1, np.int64), counts, parameters_under(scenario, active))
+            parameters = parameters_under(scenario, active)
+            rows = max(map(len, (counts, *parameters.values())))
+            now = Situation(0, np.zeros(rows, np.int64), np.repeat(counts, rows // len(counts), axis=0), parameters)
             travel = now.parameters.get("natural_rate", np.zeros((1, 1, 1, len(scenario.routes))))
             rates.append(
-                max(self._disease.fastest_rate(now)[0], self._fastest_leaving(travel)[0] * (not scenario.moves_at_once))
+                np.maximum(
+                    self._disease.fastest_rate(now), self._fastest_leaving(travel) * (not scenario.moves_at_once)
+                )
             )
-        return np.maximum.accumulate(rates)
+        return np.maximum.accumulate(np.broadcast_arrays(*rates))
 
     def _fastest_leaving(self, travel: Floats) -> Floats:
         return np.asarray(self._scenario.routes.sum_by_origin(travel).max(axis=(1, 2, 3)))

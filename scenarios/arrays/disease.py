@@ -1,16 +1,17 @@
 """A disease under one set of parameters, as the arrays that kernels/disease/chances.py reads."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epimigrate.scenarios.array_types import Array, Floats, Integers, read_only
-from epimigrate.scenarios.arrays.parameters import Parameters
+from epimigrate.scenarios.arrays.parameters import Parameters, by_row
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.formulas import Formula, evaluate
 
+R0_FACTOR = "_r0_factor"  # a parameter, in a batch whose replications differ in it
 _ARROW = np.dtype([(name, np.int64) for name in ("source", "target", "force", "stages", "of_rest", "floor", "ceiling")])
 
 
@@ -52,7 +53,8 @@ def disease_arrays(scenario: Scenario, parameters: Parameters) -> DiseaseArrays:
         chance, crowding, power = (formula_values(scenario, parameters, each, way.label) for each in given)
         trait = parameters[way.trait] if way.trait else np.ones(1)
         if way.by and spec.disease.kind == "declared":
-            chance, crowding = np.maximum(chance, 0.0) * scenario.r0_factor, crowding * scenario.r0_factor
+            factor = parameters.get(R0_FACTOR, scenario.r0_factor)
+            chance, crowding = np.maximum(chance, 0.0) * factor, crowding * factor
         elif way.by and not len(commutes):  # the order of multiplying that stored runs rest on
             chance, trait = trait * chance, np.ones(1)
         numbers.append((chance, crowding, trait, power))
@@ -92,6 +94,20 @@ def disease_arrays(scenario: Scenario, parameters: Parameters) -> DiseaseArrays:
         spec.disease.continuous,
         graph.per_head,
     )
+
+
+def side_by_side(arrays: DiseaseArrays, rows: int) -> DiseaseArrays:
+    """Give a batch without commuters as one replication, whose cities are those of each row in turn."""
+
+    def joined(values: Floats) -> Floats:
+        wide = np.empty((*values.shape[1:-1], rows, values.shape[-1]))
+        wide[:] = np.moveaxis(values, 0, -2)
+        return wide.reshape(1, *wide.shape[:-2], rows * values.shape[-1])
+
+    by_city = ("chance", "crowding", "trait", "power", "weights", "contacts", "hospitals")
+    fields: dict[str, Any] = {name: joined(getattr(arrays, name)) for name in by_city}
+    first = read_only(np.zeros(rows * (len(arrays.first) - 1) + 1, arrays.first.dtype))
+    return arrays._replace(**fields, first=first, time=arrays.time[:1])
 
 
 def quota_sizes(scenario: Scenario, parameters: Parameters) -> Floats:
@@ -154,5 +170,6 @@ def _stacked(scenario: Scenario, parts: list[Floats]) -> Floats:
 def _contacts(scenario: Scenario, parameters: Parameters) -> Floats:
     total = np.full((1, len(scenario.strata), 1, len(scenario.cities)), float(not scenario.spec.contacts))
     for name, matrix in (scenario.spec.contacts or {}).items():
-        total = total + parameters[name][:, :, None] * np.repeat(matrix, scenario.strata.bins, axis=0)[..., None]
+        rows = by_row([entry for line in matrix for entry in line]).reshape(-1, len(matrix), len(matrix), 1)
+        total = total + parameters[name][:, :, None] * np.repeat(rows, scenario.strata.bins, axis=1)
     return total

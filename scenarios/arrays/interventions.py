@@ -28,16 +28,18 @@ _POSITIVE_KEYS = ("fee", "dispersion", "cost")
 class Change:
     key: str
     action: str
-    amount: Floats  # [group or 1, place or 1], NaN for no change. Groups' multipliers are in what is set or added.
+    # [replication or 1, group or 1, place or 1], NaN for no change. Groups' multipliers are in what is set or added.
+    amount: Floats
     timetable: Timetable | None = None  # where the amounts come from, if they change over time
 
     def of(self, values: Floats) -> Floats:
+        amount = self.amount[:, None] if values.ndim == 4 else self.amount[0] if values.ndim == 2 else self.amount
         if self.action == "scale":
             with np.errstate(invalid="ignore"):  # a factor of 0 also removes what was unlimited
-                changed = np.where(self.amount == 0, 0.0, values * self.amount)
+                changed = np.where(amount == 0, 0.0, values * amount)
         else:
-            changed = values + self.amount if self.action == "add" else np.broadcast_to(self.amount, values.shape)
-        return changed if self.timetable is None else np.where(np.isnan(self.amount), values, changed)
+            changed = values + amount if self.action == "add" else np.broadcast_to(amount, values.shape)
+        return changed if self.timetable is None else np.where(np.isnan(amount), values, changed)
 
 
 class Policy:
@@ -81,6 +83,11 @@ class Policy:
             self._latest = latest = spell, moment
         return latest[1]
 
+    def window(self, tick: int) -> Flags:
+        """Say whether its window covers a tick, as [replication or 1, 1]."""
+        start, end = self.given.start, math.inf if self.given.end is None else self.given.end
+        return np.reshape((start <= tick) & (tick <= end), (-1, 1))
+
     def mask(self, key: str, chosen: Sequence[str] | None, names: Sequence[str]) -> Flags:
         flags = np.full(len(names) or 1, not chosen)
         flags[self._numbers(key, chosen or (), names)] = True
@@ -95,8 +102,8 @@ class Policy:
 
     def apply(self, change: Change, values: Floats, on: Flags) -> Floats:
         """Make a change wherever the intervention is `on`, which is [replication, city]. It may overwrite `values`."""
-        if len(on) > len(values):
-            values = np.repeat(values, len(on), axis=0)
+        if (rows := max(len(on), len(change.amount))) > len(values):
+            values = np.repeat(values, rows, axis=0)
         places = self.places(change)
         part = values[..., places]
         values[..., places] = np.where(self.reach(change.key, on, places), change.of(part), part)
@@ -170,7 +177,7 @@ class Policy:
 
     def _change(self, key: str, action: str, amount: float | Series) -> Change:
         scenario, where = self._scenario, f"{self.key}.{action}.{key}"
-        known = [*(name for name in scenario.parameters if name not in PREFERENCE_KEYS), *ROUTE_KEYS]
+        known = [*(name for name in scenario.parameters if name not in PREFERENCE_KEYS and name[0] != "_"), *ROUTE_KEYS]
         known += ["return_rate"] * scenario.has_homes
         if key not in (*known, *ORIGIN_KEYS):
             raise InputError(f"{where}: the scenario has no such parameter. {suggest(key, known)}")
@@ -184,16 +191,15 @@ class Policy:
         if key == "return_rate":  # these are the natural rates of the routes back
             key = "natural_rate"
         factor = 1.0 if action == "scale" else scenario.spec.scale ** scenario.spec.disease.scale_power(key)
-        kept = np.ones((1, 1)) if action == "scale" else multiplier_within(scenario.spec, scenario.strata, key)
+        kept = np.ones((1, 1, 1)) if action == "scale" else multiplier_within(scenario.spec, scenario.strata, key)
         if isinstance(amount, Series):
             return Change(
                 key, action, factor * kept, Timetable(scenario, amount, routes_of(scenario, key), chosen, where)
             )
         if name != key:
-            return Change(
-                key, action, factor * kept, Timetable(scenario, Series(tick=(0,), value=(amount,)), None, chosen, where)
-            )
-        return Change(key, action, amount * factor * kept)
+            ways_back = Timetable(scenario, Series(tick=(0,), value=(1.0,)), None, chosen, where)
+            return Change(key, action, factor * kept * np.reshape(amount, (-1, 1, 1)), ways_back)
+        return Change(key, action, np.reshape(amount, (-1, 1, 1)) * factor * kept)
 
 
 def routes_of(scenario: Scenario, key: str) -> Routes | None:
@@ -203,7 +209,8 @@ def routes_of(scenario: Scenario, key: str) -> Routes | None:
 
 def in_force(switches: Iterable[tuple[Policy, Flags]], tick: int) -> list[tuple[Policy, Flags]]:
     """Keep the interventions whose window covers a tick, each as it is at that tick."""
-    return [(policy.at(tick), on) for policy, on in switches if policy.given.covers(tick)]
+    windows = ((policy, on, policy.window(tick)) for policy, on in switches)
+    return [(policy.at(tick), on & window) for policy, on, window in windows if window.any()]
 
 
 def _selectors_refused(key: str) -> tuple[str, ...]:
@@ -311,11 +318,12 @@ def _in_range(scenario: Scenario, key: str, value: float) -> bool:
 
 def turning_ticks(policies: Iterable[Policy]) -> list[int]:
     """Give, in order, the ticks from which something changes: a window opens or closes, or a series moves on."""
-    turns = set()
+    turns: set[int] = set()
     for policy in policies:
         given = policy.given
-        turns |= {max(given.start, 1), *([given.end + 1] if given.end else [])}
-        turns |= {tick for tick in policy.turns if tick and given.covers(tick)}
+        turns.update(np.unique(np.maximum(given.start, 1)).tolist())
+        turns.update(() if given.end is None else np.unique(given.end + 1).tolist())
+        turns |= {tick for tick in policy.turns if tick and policy.window(tick).any()}
     return sorted(turns)
 
 

@@ -36,8 +36,8 @@ class Linear(NamedTuple):
         return spectral_radius(self.gather, leaving, self.spread)
 
 
-def r0_factor(scenario: Scenario, wanted: float) -> float:
-    """Give the factor on every infection that makes the next-generation number `wanted`."""
+def r0_factor(scenario: Scenario, wanted: Any) -> Any:
+    """Give the factor on every infection that makes the next-generation number `wanted`, or each of an array."""
     rates = scenario.parameters.get(
         "natural_rate", np.zeros((1, len(scenario.living_states), len(scenario.strata), len(scenario.routes)))
     )

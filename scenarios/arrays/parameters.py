@@ -1,6 +1,7 @@
 """A scenario's parameters as arrays, with `scale`, cities' own values and groups applied.
 
-Each array leads with a replication axis, of length 1 unless replications differ:
+Each array leads with a replication axis, of length 1 unless replications differ. They do where a trigger fires in some,
+and where a number of the spec is an array with a value for each, as in batch.py.
 
     disease, city and preference keys     [replication, group, city]
     ROUTE_KEYS                            [replication, living state, group, route]
@@ -11,7 +12,7 @@ A key that the scenario does not give is absent.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +26,22 @@ from epimigrate.scenarios.keys.groups import Preferences
 from epimigrate.scenarios.keys.migration import ORIGIN_KEYS, ROUTE_KEYS, RULES
 from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 from epimigrate.scenarios.keys.spec import Spec
+
+
+def by_row(numbers: Sequence[Any]) -> Floats:
+    """Give [replication or 1, number]. Each number is one value, or an array with one for each replication."""
+    rows = next((len(number) for number in numbers if isinstance(number, np.ndarray)), 0)
+    if not rows:
+        return np.array([numbers], float)
+    table = np.empty((rows, len(numbers)))
+    for column, number in enumerate(numbers):
+        table[:, column] = number
+    return table
+
+
+def _everywhere(given: Any, width: int) -> Floats:
+    """Give [width], or [replication, 1, width] if replications differ."""
+    return np.repeat(given[:, None, None], width, axis=2) if np.ndim(given) else np.full(width, given, float)
 
 
 def travels_continuously(spec: Spec) -> bool:
@@ -57,9 +74,9 @@ def state_rates(spec: Spec, routes: Routes, living_states: list[str]) -> dict[st
 def _on_routes(spec: Spec, routes: Routes, given: PairValue, key: str) -> Floats:
     """A pair that a table leaves out has no travellers."""
     if not isinstance(given, PairTable):
-        if given and not len(routes) and len(spec.cities) > 1:
+        if np.any(given) and not len(routes) and len(spec.cities) > 1:
             raise InputError(f"{key}: there are no routes. Make natural_rate above 0 for the pairs that are used.")
-        return np.full(len(routes), given, float)
+        return _everywhere(given, len(routes))
     size = len(spec.cities)
     is_route = np.isin(given.origin * size + given.destination, routes.origin * np.int64(size) + routes.destination)
     for pair in np.flatnonzero(~is_route & (given.value > 0))[:1]:
@@ -98,6 +115,14 @@ class Parameters(Mapping[str, Floats]):
     def __reduce__(self) -> tuple[Any, ...]:
         return Parameters, (self._arrays, self.switches)
 
+    def of_row(self, row: int) -> "Parameters":
+        """Give one replication's parameters."""
+
+        def own(arrays: Mapping[Any, Any]) -> dict[Any, Any]:
+            return {key: values[row % len(values)][None] for key, values in arrays.items()}
+
+        return Parameters(own(self._arrays), own(self.switches))
+
     def derived(self, compute: Callable[..., Derived], *leading: Any) -> Derived:
         """Compute something from these parameters once, however many ticks use them. `leading` must never differ."""
         if compute not in self._derived:
@@ -111,10 +136,10 @@ def base_parameters(spec: Spec, routes: Routes, commutes: Routes, strata: Strata
     arrays = {key: layers.by_city(layers.with_groups(key, _disease_values(spec, key))) for key in spec.disease.numeric}
     arrays |= {key: layers.by_city(layers.multiplier(key)) for key in spec.disease.multipliers}
     arrays |= {name: layers.by_city(np.ones(1)) for name in spec.contacts or ()}
-    arrays["productivity"] = layers.by_city(np.array([city.productivity for city in spec.cities]))
+    arrays["productivity"] = layers.by_city(by_row([city.productivity for city in spec.cities])[:, None])
     if any(city.beds is not None for city in spec.cities):
         beds = [math.inf if city.beds is None else city.beds * spec.scale for city in spec.cities]
-        arrays["beds"] = layers.by_city(np.array(beds))
+        arrays["beds"] = layers.by_city(by_row(beds)[:, None])
     for key, given in spec.preferences:
         if key != "utility" and (values := layers.replaced(key, given)) is not None:
             arrays[key] = layers.by_city(values * strata.factor(key)[:, None])
@@ -124,7 +149,7 @@ def base_parameters(spec: Spec, routes: Routes, commutes: Routes, strata: Strata
     arrays |= _moving(spec, routes, layers)
     if spec.commuting:
         arrays["share"] = layers.by_state(_commuters(spec, commutes), len(commutes))
-        arrays["time_away"] = layers.by_state(np.array(spec.commuting.time_away), len(spec.cities))
+        arrays["time_away"] = layers.by_state(_everywhere(spec.commuting.time_away, 1), len(spec.cities))
     for key in arrays.keys() & {"natural_rate", "share"}:
         arrays[key] *= np.array(travels)[:, None, None]
     return Parameters(arrays)
@@ -134,10 +159,10 @@ def _moving(spec: Spec, routes: Routes, layers: "_Layers") -> dict[str, Floats]:
     migration, outward, arrays = spec.migration, getattr(routes, "outward", routes), {}
 
     def both_ways(key: str, out: Floats) -> Floats:
-        back = np.full(len(out), migration.return_rate) if key == "natural_rate" else out
-        return np.asarray(
-            (out if outward is routes else np.append(out, back)) * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key))
-        )
+        if outward is not routes:
+            back = _everywhere(migration.return_rate, len(outward)) if key == "natural_rate" else out
+            out = np.concatenate(np.broadcast_arrays(out, back), axis=-1)
+        return np.asarray(out * layers.multiplier(_ROUTE_MULTIPLIERS.get(key, key)))
 
     for key in ORIGIN_KEYS:
         if (values := layers.replaced(key, getattr(migration, key))) is not None:
@@ -148,21 +173,22 @@ def _moving(spec: Spec, routes: Routes, layers: "_Layers") -> dict[str, Floats]:
     if migration.route_key == "shares":  # `cost` is then relative to the costs behind the shares
         arrays["cost"] = layers.by_state(np.ones(1), len(routes))
     for state, rates in state_rates(spec, outward, layers.living_states).items() if "natural_rate" in arrays else ():
-        arrays["natural_rate"][0, list(spec.disease.graph.stages_of(state))] = both_ways("natural_rate", rates)
+        is_own = np.array([name == state for name in layers.living_states])[:, None, None]
+        arrays["natural_rate"] = np.where(is_own, both_ways("natural_rate", rates)[:, None], arrays["natural_rate"])
     return arrays
 
 
 def _utility(spec: Spec, strata: Strata) -> Floats:
     shared = spec.preferences.utility or {}
     by_group = [shared | (group.utility or {}) for group in spec.groups] or [shared]
-    worth = np.array([[given.get(name, 1.0) for given in by_group] for name in spec.disease.graph.names])
-    return np.repeat(worth, strata.bins, axis=1)[None, ..., None].copy()
+    worth = by_row([given.get(name, 1.0) for name in spec.disease.graph.names for given in by_group])
+    return np.repeat(worth.reshape(len(worth), -1, len(by_group), 1), strata.bins, axis=2)
 
 
 def _commuters(spec: Spec, commutes: Routes) -> Floats:
     assert spec.commuting is not None
     if not isinstance(given := spec.commuting.share, PairTable):
-        return np.full(len(commutes), given)
+        return _everywhere(given, len(commutes))
     shares = given.at(commutes.origin, commutes.destination)
     if given.people_per_ticks is None:
         return shares
@@ -170,10 +196,10 @@ def _commuters(spec: Spec, commutes: Routes) -> Floats:
 
 
 def multiplier_within(spec: Spec, strata: Strata, key: str) -> Floats:
-    """Give, as [group, 1], the factor in a parameter that comes from other keys than its own."""
+    """Give, as [replication or 1, group, 1], the factor in a parameter that comes from other keys than its own."""
     if key in _ROUTE_MULTIPLIERS:
         return _Layers(spec, strata).multiplier(_ROUTE_MULTIPLIERS[key])
-    return strata.factor(key)[:, None]
+    return strata.factor(key)[None, :, None]
 
 
 def used_keys(spec: Spec) -> list[str]:
@@ -182,35 +208,42 @@ def used_keys(spec: Spec) -> list[str]:
 
 
 class _Layers:
-    """Spreads values over the axes of the arrays."""
+    """Spreads values, which broadcast against [replication, group, city or route], over the axes of the arrays."""
 
     def __init__(self, spec: Spec, strata: Strata) -> None:
         self._spec, self._strata = spec, strata
         self.living_states = [name for name in spec.disease.graph.names if name != "dead"]  # a name for each stage
 
     def by_city(self, values: Floats) -> Floats:
-        return np.broadcast_to(values, (1, len(self._strata), len(self._spec.cities))).astype(float, order="C")
+        spread = np.empty((len(values) if values.ndim == 3 else 1, len(self._strata), len(self._spec.cities)))
+        spread[:] = values
+        return spread
 
     def by_state(self, values: Floats, width: int) -> Floats:
-        shape = (1, len(self.living_states), len(self._strata), width)
-        return np.broadcast_to(values, shape).astype(float, order="C")
+        values = values if values.ndim == 3 else values[None, None]
+        spread = np.empty((len(values), len(self.living_states), len(self._strata), width))
+        spread[:] = values[:, None]
+        return spread
+
+    def by_stratum(self, by_group: Sequence[Any]) -> Floats:
+        return np.repeat(by_row(by_group), self._strata.bins, axis=1)[..., None]
 
     def multiplier(self, key: str) -> Floats:
         by_group = [getattr(group, key, 1.0) for group in self._spec.groups] or [1.0]
-        return np.asarray(np.repeat(by_group, self._strata.bins) * self._strata.factor(key))[:, None]
+        return np.asarray(self.by_stratum(by_group) * self._strata.factor(key)[:, None])
 
     def with_groups(self, key: str, by_city: Floats) -> Floats:
         """Put in the values that groups give a declared disease's parameter."""
-        own = np.array([getattr(group, key, None) for group in self._spec.groups], float)
-        if np.isnan(own).all():
+        own = [getattr(group, key, None) for group in self._spec.groups]
+        if all(value is None for value in own):
             return by_city
         for city in (city for city in self._spec.cities if getattr(city, key) is not None):
-            group = self._spec.groups[int(np.isfinite(own).argmax())]
+            group = next(group for group in self._spec.groups if getattr(group, key) is not None)
             raise InputError(
                 f"groups.{group.name}.{key}: the city '{city.name}' sets it too, and neither comes first. Give one of "
                 f'them a parameter of its own, and multiply the two, as in "{key} * local".'
             )
-        by_stratum = np.repeat(own, self._strata.bins)[:, None]
+        by_stratum = self.by_stratum([math.nan if value is None else value for value in own])
         return np.where(np.isnan(by_stratum), by_city, by_stratum)
 
     def replaced(self, key: str, shared: float | None) -> Floats | None:
@@ -218,23 +251,24 @@ class _Layers:
         own = [getattr(group, key, None) for group in self._spec.groups] or [None]
         fallback = {"endowment": 0.0, "lookahead": 1.0}.get(key) if shared is None else shared
         by_group = [fallback if value is None else value for value in own]
-        return None if None in by_group else np.repeat(np.array(by_group, float), self._strata.bins)[:, None]
+        return None if any(value is None for value in by_group) else self.by_stratum(by_group)
 
 
 def _disease_values(spec: Spec, key: str) -> Floats:
     shared = spec.disease.shared(key)
     values = [shared if getattr(city, key) is None else getattr(city, key) for city in spec.cities]
-    if key in spec.disease.required and None in values:
-        city = spec.cities[values.index(None)].name
+    missing = [value is None for value in values]
+    if key in spec.disease.required and any(missing):
+        city = spec.cities[missing.index(True)].name
         raise InputError(f"disease.{key}: missing for '{city}'. Give it under [disease], or in every city.")
-    finite_or_not = np.array([math.inf if value is None else value for value in values], float)
+    finite_or_not = by_row([math.inf if value is None else value for value in values])[:, None]
     return np.asarray(finite_or_not * spec.scale ** spec.disease.scale_power(key))
 
 
 def route_values(spec: Spec, routes: Routes, key: str) -> Floats:
     given = getattr(spec.migration, key)
     if not isinstance(given, PairTable):
-        return np.full(len(routes), given, float)
+        return _everywhere(given, len(routes))
     values = given.at(routes.origin, routes.destination)
     may_be_zero = RULES[spec.migration.rule].joins_all
     for route in np.flatnonzero(~(values >= 0 if may_be_zero else values > 0))[:1]:

@@ -1,0 +1,1 @@
+"""Expected values for many sets of parameters at once."""
