@@ -16,7 +16,8 @@ names = [name.removeprefix("bench_") for name in modules if name.startswith("ben
 if unknown := set(sys.argv[1:]) - set(names):
     sys.exit(f"There is no benchmark {', '.join(sorted(unknown))}. The choices are: {', '.join(names)}.")
 
-print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+processor = importlib.import_module("benchmarks.measuring").processor()  # only now, as NumPy reads those variables
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores, {processor}")
 for name in sys.argv[1:] or names:
     print(f"\n{name}")
     for figure in importlib.import_module(f"benchmarks.bench_{name}").measure():

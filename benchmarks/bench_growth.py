@@ -8,28 +8,14 @@ import numpy as np
 
 import epimigrate as em
 from benchmarks.measuring import Figure, best_times, run_process
-from benchmarks.workload import CHOOSING, whole_run, workload
+from benchmarks.workload import network, whole_run, workload
 
-ROUTES = 20
 # Each as (overrides, options), at the smaller size and at ten times that.
 SIZES = {
     "agents": [({"scale": scale}, {}) for scale in (2, 20)],
     "ticks": [({"ticks": ticks}, {}) for ticks in (100, 1000)],
     "replications": [({}, {"replications": replications}) for replications in (4, 40)],
 }
-
-
-def network(cities: int, rule: str) -> em.Scenario:
-    """The workload on a random network, with one city in 50 infected so that both sizes have one epidemic."""
-    random = np.random.default_rng(0)
-    origin = np.repeat(np.arange(cities), ROUTES)
-    steps = np.concatenate([1 + random.choice(cities - 1, ROUTES, replace=False) for _ in range(cities)])
-    routes = {"origin": origin, "destination": (origin + steps) % cities, "value": np.full(len(origin), 0.1 / ROUTES)}
-    entries = [
-        {"name": index, "population": 2000, "infected": 0 if index % 50 else 20, "beds": 500 + 20 * (index % 50)}
-        for index in range(cities)
-    ]
-    return workload(CHOOSING | {"migration.rule": rule, "migration.natural_rate": routes, "cities": entries})
 
 
 def peak_memory(overrides: dict[str, Any], options: dict[str, Any]) -> int:

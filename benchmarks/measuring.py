@@ -7,6 +7,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 class Figure(NamedTuple):
     label: str
@@ -32,6 +35,31 @@ def best_times(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
             job()
             taken.append(time.process_time() - start)
     return [min(taken[1:]) for taken in times]
+
+
+def times_by_round(*jobs: Callable[[], object], rounds: int = 5) -> NDArray[np.float64]:
+    """Give processor times by [job, round]. The jobs take turns, after a warm-up, so a slow spell falls on all."""
+    times = np.empty((len(jobs), rounds + 1))
+    for turn in range(rounds + 1):
+        for index, job in enumerate(jobs):
+            start = time.process_time()
+            job()
+            times[index, turn] = time.process_time() - start
+    return times[:, 1:]
+
+
+def median(values: NDArray[np.float64]) -> float:
+    return float(np.median(values))
+
+
+def processor() -> str:
+    """Name the processor that kernels are compiled for, and the widest vector instructions that they may use."""
+    from numba.core.registry import cpu_target
+
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    known = {"+avx512bw": "AVX-512", "+avx2": "AVX2", "+neon": "NEON"}
+    least = "SSE2" if triple.startswith("x86_64") else "its basic instructions"
+    return f"{name} with {next((label for flag, label in known.items() if flag in features.split(',')), least)}"
 
 
 def run_process(*line: object) -> tuple[float, int]:

@@ -8,6 +8,7 @@ import numpy as np
 import epimigrate as em
 
 CHOOSING = {"migration.rule": "laissez-faire", "disease.recovery_crowding": 0.005}
+ROUTES = 20
 
 
 def workload(overrides: dict[str, Any] | None = None) -> em.Scenario:
@@ -24,6 +25,19 @@ def workload(overrides: dict[str, Any] | None = None) -> em.Scenario:
         "cities": cities,
     }
     return em.load(scenario, overrides)
+
+
+def network(cities: int, rule: str) -> em.Scenario:
+    """The workload on a random network, with one city in 50 infected so that every size has the same epidemic."""
+    random = np.random.default_rng(0)
+    origin = np.repeat(np.arange(cities), ROUTES)
+    steps = np.concatenate([1 + random.choice(cities - 1, ROUTES, replace=False) for _ in range(cities)])
+    routes = {"origin": origin, "destination": (origin + steps) % cities, "value": np.full(len(origin), 0.1 / ROUTES)}
+    entries = [
+        {"name": index, "population": 2000, "infected": 0 if index % 50 else 20, "beds": 500 + 20 * (index % 50)}
+        for index in range(cities)
+    ]
+    return workload(CHOOSING | {"migration.rule": rule, "migration.natural_rate": routes, "cities": entries})
 
 
 def whole_run(scenario: em.Scenario, **options: Any) -> Callable[[], object]:
