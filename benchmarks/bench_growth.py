@@ -4,8 +4,6 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 import epimigrate as em
 from benchmarks.measuring import Figure, best_times, run_process
 from benchmarks.workload import network, whole_run, workload

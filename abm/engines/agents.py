@@ -11,9 +11,9 @@ from epimigrate.core.graph import Graph
 from epimigrate.engines.base import Engine, Numbering
 from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.draws import draw_agents
-from epimigrate.kernels.agents.screen import LANES
 from epimigrate.kernels.agents.selection import select_agents
 from epimigrate.kernels.agents.tracing import edges_taken
+from epimigrate.kernels.agents.vectors import LANES
 from epimigrate.kernels.random.flows import round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.arrays.scenario import Scenario

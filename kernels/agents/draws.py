@@ -3,13 +3,11 @@
 An agent takes the first edge of its cell at which the running sum of chances exceeds its draw, and
 stays if there is none. The pass gives exactly that, a block at a time:
 
-1. Screen: compare each draw's leading byte with the largest chance in the agent's band of cells.
-2. Complete the draws of the agents who passed, the hits.
-3. Look up each hit's outcome.
-4. Move them, and count them by outcome.
+1. Screen each draw's leading byte, and list the agents who passed, the hits (screen.py).
+2. Find each hit's outcome (thresholds.py).
+3. Move them, and count them by outcome.
 
-Each step is a loop of its own, with no branch that luck decides and no store whose address waits on a
-look-up. Fused into one loop they take twice as long.
+Each step is a few short loops, with no branch that luck decides and no chain of look-ups. Fused, they take longer.
 
 Rows of agents are padded to a multiple of 64 with a cell, one past the last, that nobody leaves.
 """
@@ -19,14 +17,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.kernels.agents.screen import LANES, SET_BITS, append_hits, hit_mask
-from epimigrate.kernels.agents.thresholds import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
-from epimigrate.kernels.random.counters import bits, refine
-from epimigrate.kernels.runtime.intrinsics import fetch_add, prefetch
+from epimigrate.kernels.agents.screen import BLOCK, fill_bands, list_hits, mark_below, mark_by_cell, new_screen
+from epimigrate.kernels.agents.thresholds import (
+    Outcomes,
+    count_by_edge,
+    extend_draws,
+    fetch_rulers,
+    fill_outcomes,
+    move_hits,
+    new_outcomes,
+    read_guide,
+    settle_doubts,
+)
+from epimigrate.kernels.agents.vectors import LANES
+from epimigrate.kernels.random.counters import STEP, mix
+from epimigrate.kernels.runtime.intrinsics import fetch_add, keep_apart, prefetch_span
 from epimigrate.kernels.runtime.jit import Array, Floats, Indices, Integers, kernel, leaf
 
-BLOCK = 4096
-_CLAIM = 16 * BLOCK
+_CLAIM = 8 * BLOCK
+_STRETCH = 256  # agents hashed between requests for memory
+_SPARE_HITS = 3.5  # in 256ths: looking at everyone's cell costs about as much as this many hits
+TALLIED_BLOCKS = 2**31 // BLOCK  # a tally has 32 bits, so it is emptied this often
 
 
 class Scratch(NamedTuple):
@@ -34,17 +45,28 @@ class Scratch(NamedTuple):
 
     luck: Array  # the agents' leading bytes, eight to a word
     masks: Array  # the hits, 64 to a word
+    busy: Array  # the bytes of `masks` that have a hit
     hits: Array  # each hit's place in the block
-    origins: Indices  # each hit's cell
-    draws: Integers  # each hit's draw
-    taken: Indices  # each hit's outcome
+    fetched: Array  # each hit's ruler
+    draws: Indices  # the top of each hit's draw, and then its place in its slot
+    taken: Indices  # each hit's slot, and then its outcome
+    sure: Array  # by hit
+    doubts: Array  # the hits that are not
 
 
 @kernel
 def new_scratch() -> Scratch:
-    words, masks = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK // LANES, np.uint64)
-    origins, taken = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.uint32)
-    return Scratch(words, masks, np.empty(BLOCK + LANES, np.uint16), origins, np.empty(BLOCK, np.int64), taken)
+    return Scratch(
+        np.empty(BLOCK // 8, np.uint64),
+        np.empty(BLOCK // LANES, np.uint64),
+        np.empty(BLOCK // 8 + 8, np.uint16),
+        np.empty(BLOCK + LANES, np.uint16),
+        np.empty(BLOCK + LANES, np.uint64),
+        np.empty(BLOCK + LANES, np.uint32),
+        np.empty(BLOCK + LANES, np.uint32),
+        np.empty(BLOCK + LANES, np.uint8),
+        np.empty(BLOCK + LANES, np.uint16),
+    )
 
 
 @leaf
@@ -54,44 +76,32 @@ def next_block(claimed: Integers, row: int, start: int) -> int:
 
 
 @leaf
-def fill_luck(key: np.uint64, start: int, size: int, luck: Array) -> None:
-    for word in range(size // 8):
-        luck[word] = bits(key, np.uint64(start // 8 + word))
+def fill_luck(key: np.uint64, start: int, block: Array, luck: Array) -> None:
+    """Give a block's agents their leading bytes, and meanwhile fetch the next block."""
+    keep_apart()
+    state = np.uint64(start // 8) * STEP + key
+    for stretch in range(0, len(block), _STRETCH):
+        prefetch_span(block, BLOCK + stretch, _STRETCH)
+        for word in range(_STRETCH // 8):
+            luck[np.uint64(stretch // 8 + word)] = mix(key, state)
+            state += STEP
 
 
 @leaf
-def screen_block(block: Array, leading: Array, band_size: int, limits: Integers, masks: Array, hits: Array) -> int:
-    """List the agents who may leave, and say how many they are."""
-    top = (1 << 8 * block.itemsize) - 1  # np.iinfo would make loading this kernel import scipy.linalg
-    floors = (min(band_size, top), min(2 * band_size, top), min(3 * band_size, top))
-    band_limits = (limits[0], limits[1], limits[2], limits[3])
-    for word in range(len(block) // LANES):
-        for lane in range(0, LANES, 32):  # the next block's agents, 32 to a line of cache
-            prefetch(block, BLOCK + word * LANES + lane)
-        masks[word] = hit_mask(block, leading, word * LANES, floors, band_limits)
-    count = 0
-    for word in range(len(block) // LANES):
-        count = append_hits(hits, count, masks[word], word * LANES, SET_BITS)
-    return count
-
-
-@leaf
-def complete_draws(
-    key: np.uint64, start: int, block: Array, leading: Array, hits: Array, origins: Indices, draws: Integers
-) -> None:
-    for index in range(len(hits)):
-        origins[index] = block[hits[index]]
-        draws[index] = leading[hits[index]]
-    for index in range(len(hits)):  # free of look-ups, so it vectorises
-        draws[index] = refine(key, np.uint64(start) + hits[index], np.uint64(draws[index]))
-
-
-@leaf
-def move_hits(block: Array, hits: Array, taken: Indices, arrival: Indices, tally: Integers) -> None:
-    for index in range(len(hits)):
-        hit, outcome = hits[index], taken[index]
-        cell, count = arrival[outcome], tally[outcome]
-        block[hit], tally[outcome] = cell, count + 1
+def find_outcomes(key: np.uint64, start: int, outcomes: Outcomes, block: Array, count: int, scratch: Scratch) -> None:
+    """Fill in `taken` for the first `count` hits."""
+    luck, masks, busy, hits, fetched, draws, taken, sure, doubts = scratch
+    leading, found = luck.view(np.uint8), hits[:count]
+    fetch_rulers(outcomes.rulers, block, leading, found, fetched)
+    extend_draws(key, ~np.uint64(start) * STEP + key, hits, count, draws)
+    if read_guide(outcomes, count, fetched, draws, taken, sure):
+        size = (count + LANES - 1) // LANES * LANES
+        for index in range(count, size):
+            sure[index] = 1
+        mark_below(1, sure, size, masks)
+        settle_doubts(
+            key, start, outcomes.running, leading, hits, doubts[: list_hits(masks, size, busy, doubts)], taken
+        )
 
 
 @kernel
@@ -102,27 +112,35 @@ def draw_agents(
     first: Indices,
     target: Indices,
     chances: Floats,
-    band_size: int,
+    state_size: int,
 ) -> Integers:
-    """Let agents draw, and count them by edge.
+    """Let agents draw, and count them by edge. `state_size` is the number of one state's cells.
 
     `claimed` starts at zero for each replication. Threads that share it share the agents between them.
     """
-    flows = np.empty((len(cells), len(target)), np.int64)
-    outcomes = new_outcomes(first, target)
-    luck, masks, hits, origins, draws, taken = new_scratch()
-    leading = luck.view(np.uint8)
+    flows, scratch = np.zeros((len(cells), len(target)), np.int64), new_scratch()
+    outcomes = new_outcomes(first, target, cells.shape[1])
+    screen = new_screen(len(first) - 1, state_size, 8 * cells.itemsize)
+    leading, highest = scratch.luck.view(np.uint8), 256
     for row in range(len(cells)):
         if row < len(chances):
-            fill_outcomes(outcomes, first, chances[row], band_size)
-        start = next_block(claimed, row, -BLOCK)
+            fill_outcomes(outcomes, first, chances[row], screen.by_cell)
+            highest = fill_bands(screen)
+        start, blocks, alike = next_block(claimed, row, -BLOCK), 0, False
         while start < cells.shape[1]:
-            block = cells[row, start : start + BLOCK]
-            fill_luck(keys[row], start, len(block), luck)
-            found = hits[: screen_block(block, leading, band_size, outcomes.limits, masks, hits)]
-            complete_draws(keys[row], start, block, leading, found, origins, draws)
-            find_outcomes(outcomes, origins[: len(found)], draws, taken)
-            move_hits(block, found, taken, outcomes.arrival, outcomes.tally)
-            start = next_block(claimed, row, start)
-        count_by_edge(outcomes.tally, first, flows[row])
+            block, is_trial = cells[row, start : start + BLOCK], start % _CLAIM == 0
+            fill_luck(keys[row], start, block, scratch.luck)
+            if alike and not is_trial:
+                mark_below(highest, leading, len(block), scratch.masks)
+            else:
+                mark_by_cell(screen, block, leading, scratch.masks)
+            count = list_hits(scratch.masks, len(block), scratch.busy, scratch.hits)
+            if is_trial:  # where nearly everyone has the highest limit, it can serve the next blocks alone
+                alike = 256 * count > (highest - _SPARE_HITS) * BLOCK
+            find_outcomes(keys[row], start, outcomes, block, count, scratch)
+            move_hits(outcomes.table, block, scratch.hits[:count], scratch.taken)
+            start, blocks = next_block(claimed, row, start), blocks + 1
+            if blocks % TALLIED_BLOCKS == 0:
+                count_by_edge(outcomes.table, first, flows[row])
+        count_by_edge(outcomes.table, first, flows[row])
     return flows

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.kernels.agents.draws import BLOCK, Scratch, fill_luck, new_scratch, screen_block
-from epimigrate.kernels.agents.screen import BANDS
+from epimigrate.kernels.agents.draws import Scratch, fill_luck, new_scratch
+from epimigrate.kernels.agents.screen import BLOCK, list_hits, mark_below
 from epimigrate.kernels.random.counters import uniform
 from epimigrate.kernels.runtime.jit import Array, Indices, Integers, kernel, leaf
 
@@ -20,7 +20,7 @@ from epimigrate.kernels.runtime.jit import Array, Indices, Integers, kernel, lea
 def select_agents(
     keys: NDArray[np.uint64], cells: Array, counts: Integers, first: Indices, target: Indices, flows: Integers
 ) -> None:
-    scratch, limits = new_scratch(), np.empty(BANDS, np.int64)
+    scratch = new_scratch()
     for row in range(len(cells)):
         quotas, share = np.zeros(len(first), np.int64), 0.0
         for cell in range(len(first) - 1):
@@ -29,13 +29,13 @@ def select_agents(
             if quotas[cell]:
                 share = max(share, (quotas[cell] + 2.0 * math.sqrt(quotas[cell])) / counts[row, cell])
         while share > 0.0:
-            limits.fill(min(math.ceil(256.0 * share), 256))
+            limit = min(math.ceil(256.0 * share), 256)
             listed = np.zeros(len(first), np.int64)
-            _count_listed(keys[row], cells[row], limits, scratch, listed)
+            _count_listed(keys[row], cells[row], limit, scratch, listed)
             if share >= 1.0 or _covers(listed, quotas):
-                _fill_places(keys[row], cells[row], limits, scratch, listed, quotas, first, target, flows[row].copy())
+                _fill_places(keys[row], cells[row], limit, scratch, listed, quotas, first, target, flows[row].copy())
                 break
-            share = limits[0] / 128.0
+            share = limit / 128.0
 
 
 @leaf
@@ -47,16 +47,17 @@ def _covers(listed: Integers, quotas: Integers) -> bool:
 
 
 @leaf
-def _shortlist(key: np.uint64, cells: Array, start: int, limits: Integers, scratch: Scratch) -> int:
+def _shortlist(key: np.uint64, cells: Array, start: int, limit: int, scratch: Scratch) -> int:
     block = cells[start : start + BLOCK]
-    fill_luck(key, start, len(block), scratch.luck)
-    return screen_block(block, scratch.luck.view(np.uint8), 1, limits, scratch.masks, scratch.hits)
+    fill_luck(key, start, block, scratch.luck)
+    mark_below(limit, scratch.luck.view(np.uint8), len(block), scratch.masks)
+    return list_hits(scratch.masks, len(block), scratch.busy, scratch.hits)
 
 
 @leaf
-def _count_listed(key: np.uint64, cells: Array, limits: Integers, scratch: Scratch, listed: Integers) -> None:
+def _count_listed(key: np.uint64, cells: Array, limit: int, scratch: Scratch, listed: Integers) -> None:
     for start in range(0, len(cells), BLOCK):
-        for index in range(_shortlist(key, cells, start, limits, scratch)):
+        for index in range(_shortlist(key, cells, start, limit, scratch)):
             listed[cells[start + scratch.hits[index]]] += 1
 
 
@@ -64,7 +65,7 @@ def _count_listed(key: np.uint64, cells: Array, limits: Integers, scratch: Scrat
 def _fill_places(
     key: np.uint64,
     cells: Array,
-    limits: Integers,
+    limit: int,
     scratch: Scratch,
     listed: Integers,
     quotas: Integers,
@@ -73,7 +74,7 @@ def _fill_places(
     places: Integers,
 ) -> None:
     for start in range(0, len(cells), BLOCK):
-        for index in range(_shortlist(key, cells, start, limits, scratch)):
+        for index in range(_shortlist(key, cells, start, limit, scratch)):
             agent = start + scratch.hits[index]
             cell = cells[agent]
             if quotas[cell] == 0:

@@ -10,18 +10,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.kernels.agents.draws import (
-    BLOCK,
-    complete_draws,
-    fill_luck,
-    move_hits,
-    new_scratch,
-    next_block,
-    screen_block,
-)
-from epimigrate.kernels.agents.screen import BANDS
-from epimigrate.kernels.agents.thresholds import count_by_edge, fill_outcomes, find_outcomes, new_outcomes
-from epimigrate.kernels.random.counters import DRAWS, bits
+from epimigrate.kernels.agents.draws import TALLIED_BLOCKS, fill_luck, find_outcomes, new_scratch, next_block
+from epimigrate.kernels.agents.screen import BLOCK, fill_bands, list_hits, mark_by_cell, new_screen
+from epimigrate.kernels.agents.thresholds import count_by_edge, fill_outcomes, move_hits, new_outcomes
+from epimigrate.kernels.random.counters import DRAWS, bits, refine
 from epimigrate.kernels.runtime.intrinsics import prefetch_each, prefetch_span
 from epimigrate.kernels.runtime.jit import Array, Floats, Indices, Integers, kernel, leaf
 
@@ -62,7 +54,7 @@ def draw_trait_agents(
     first: Indices,
     target: Indices,
     chances: Floats,
-    band_size: int,
+    state_size: int,
     traits: Array,
     edge_trait: Integers,
     weighing: Integers,
@@ -71,36 +63,41 @@ def draw_trait_agents(
 
     `edge_trait` numbers the trait that multiplies each edge's chance, or is −1.
     """
-    flows = np.empty((len(cells), len(target)), np.int64)
+    flows = np.zeros((len(cells), len(target)), np.int64)
     totals = np.zeros((len(cells), len(weighing), len(first)), np.int64)
-    outcomes = new_outcomes(first, target)
-    carried = np.zeros((len(weighing), len(outcomes.tally)), np.int64)
-    luck, masks, hits, origins, draws, taken = new_scratch()
-    leading, lowered = luck.view(np.uint8), np.empty(BLOCK, np.uint8)
+    outcomes = new_outcomes(first, target, cells.shape[1])
+    screen = new_screen(len(first) - 1, state_size, 8 * cells.itemsize)
+    carried, scratch = np.zeros((len(weighing), len(outcomes.table)), np.int64), new_scratch()
+    leading, lowered = scratch.luck.view(np.uint8), np.empty(BLOCK, np.uint8)
+    origins, draws = np.empty(BLOCK, np.uint32), np.empty(BLOCK, np.int64)
     for row in range(len(cells)):
         chance, own = chances[row % len(chances)], traits[row]
-        reach, personal = _reach(first, chance, edge_trait, band_size, len(own), outcomes.limits)
+        reach, personal = _reach(first, chance, edge_trait, state_size, len(own), screen.by_cell)
         if not personal:
-            fill_outcomes(outcomes, first, chance, band_size)
-        start = next_block(claimed, row, -BLOCK)
+            fill_outcomes(outcomes, first, chance, screen.by_cell)
+        fill_bands(screen)
+        start, blocks = next_block(claimed, row, -BLOCK), 0
         while start < cells.shape[1]:
             block = cells[row, start : start + BLOCK]
-            fill_luck(keys[row], start, len(block), luck)
+            fill_luck(keys[row], start, block, scratch.luck)
             if personal:
-                _lower(leading, block, own, start, reach, band_size, lowered)
-            count = screen_block(block, lowered if personal else leading, band_size, outcomes.limits, masks, hits)
+                _lower(leading, block, own, start, reach, state_size, lowered)
+            mark_by_cell(screen, block, lowered if personal else leading, scratch.masks)
+            hits = scratch.hits[: list_hits(scratch.masks, len(block), scratch.busy, scratch.hits)]
             for trait in weighing:
-                prefetch_each(own[trait, start:], hits[:count])
-            complete_draws(keys[row], start, block, leading, hits[:count], origins, draws)
+                prefetch_each(own[trait, start:], hits)
             if personal:
-                _find_personally(first, chance, edge_trait, own, start, hits[:count], origins, draws, taken)
+                _complete_draws(keys[row], start, block, leading, hits, origins, draws)
+                _find_personally(first, chance, edge_trait, own, start, hits, origins, draws, scratch.taken)
             else:
-                find_outcomes(outcomes, origins[:count], draws, taken)
-            move_hits(block, hits[:count], taken, outcomes.arrival, outcomes.tally)
+                find_outcomes(keys[row], start, outcomes, block, len(hits), scratch)
+            move_hits(outcomes.table, block, hits, scratch.taken)
             for index in range(len(weighing)):
-                _carry(own[weighing[index], start:], hits[:count], taken, carried[index])
-            start = next_block(claimed, row, start)
-        count_by_edge(outcomes.tally, first, flows[row])
+                _carry(own[weighing[index], start:], hits, scratch.taken, carried[index])
+            start, blocks = next_block(claimed, row, start), blocks + 1
+            if blocks % TALLIED_BLOCKS == 0:
+                count_by_edge(outcomes.table, first, flows[row])
+        count_by_edge(outcomes.table, first, flows[row])
         for index in range(len(weighing)):
             _deliver(carried[index], first, target, totals[row, index])
     return flows, totals
@@ -108,44 +105,56 @@ def draw_trait_agents(
 
 @kernel
 def _reach(
-    first: Indices, chance: Floats, edge_trait: Integers, band_size: int, traits: int, limits: Integers
+    first: Indices, chance: Floats, edge_trait: Integers, state_size: int, traits: int, limits: Array
 ) -> tuple[Floats, bool]:
-    """Give the largest chance that each trait multiplies, in 256ths by [band, trait], and say if there is any.
+    """Give the largest chance that each trait multiplies, in 256ths by [state, trait], and say if there is any.
 
-    Set `limits` for the chances that no trait multiplies, with room for the rounding in `_lower`.
+    Set each cell's limit for the chances that no trait multiplies, with room for the rounding in `_lower`.
     """
-    reach, sums, personal = np.zeros((BANDS, traits + 1)), np.empty(traits + 1), False
-    for cell in range(len(first) - 1):
-        sums.fill(0.0)
+    cell_count, sums, personal = len(first) - 1, np.empty(traits + 1), False
+    reach = np.zeros(((cell_count + state_size - 1) // state_size, traits))
+    for cell in range(cell_count):
+        for trait in range(traits + 1):
+            sums[trait] = 0.0
         for edge in range(first[cell], first[cell + 1]):
             sums[edge_trait[edge]] += 256.001 * chance[edge]  # −1 is the last column
-        band = min(cell // band_size, BANDS - 1)
-        for trait in range(traits + 1):
-            reach[band, trait] = max(reach[band, trait], sums[trait])
-    for band in range(BANDS):
-        limits[band] = math.ceil(reach[band, traits])
+        limit = np.ceil(sums[traits])
         for trait in range(traits):
-            limits[band] += reach[band, trait] > 0.0
-            personal |= reach[band, trait] > 0.0
+            reach[cell // state_size, trait] = max(reach[cell // state_size, trait], sums[trait])
+            limit += sums[trait] > 0.0
+            personal |= sums[trait] > 0.0
+        limits[cell] = min(limit, 255.0)
+    limits[cell_count] = 0
     return reach, personal
 
 
 @leaf
 def _lower(
-    leading: Array, block: Array, traits: Array, start: int, reach: Floats, band_size: int, lowered: Array
+    leading: Array, block: Array, traits: Array, start: int, reach: Floats, state_size: int, lowered: Array
 ) -> None:
     """Take off each leading byte what the agent's traits add to its chances, so that the screen lets it through."""
     for agent in range(len(block)):
         lowered[agent] = leading[agent]
-    for band in range(BANDS):
-        low, high = np.uint32(band * band_size), np.uint32((band + 1) * band_size if band < BANDS - 1 else 2**32 - 1)
+    for state in range(len(reach)):
+        low, high = np.uint32(state * state_size), np.uint32((state + 1) * state_size)
         for trait in range(len(traits)):
-            factor, own = np.float32(reach[band, trait]), traits[trait, start:]
+            factor, own = np.float32(reach[state, trait]), traits[trait, start:]
             for agent in range(len(block) if factor > 0.0 else 0):  # narrow types throughout, so it vectorises
                 added = np.uint8(np.int32(min(factor * own[agent], np.float32(255.0))))
                 inside = (np.uint32(block[agent]) >= low) & (np.uint32(block[agent]) < high)
                 lowered[agent] -= min(lowered[agent], added if inside else np.uint8(0))
             prefetch_span(own, BLOCK, BLOCK if factor > 0.0 else 0)
+
+
+@leaf
+def _complete_draws(
+    key: np.uint64, start: int, block: Array, leading: Array, hits: Array, origins: Indices, draws: Integers
+) -> None:
+    for index in range(len(hits)):
+        origins[index] = block[hits[index]]
+        draws[index] = leading[hits[index]]
+    for index in range(len(hits)):  # free of look-ups, so it vectorises
+        draws[index] = refine(key, np.uint64(start) + hits[index], np.uint64(draws[index]))
 
 
 @leaf

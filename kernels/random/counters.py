@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epimigrate.kernels.runtime.jit import Integers, kernel, leaf
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+STEP = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 _ROOT_KEY = np.uint64(0x243F6A8885A308D3)
@@ -17,12 +17,17 @@ DRAWS = 2.0**53  # the number of distinct draws
 
 
 @leaf
+def mix(key: np.uint64, state: np.uint64) -> np.uint64:
+    """Give `bits` from its state, counter · STEP + key, which a loop over counters can find by adding."""
+    z = (state ^ (state >> np.uint64(30))) * _FIRST_MIX
+    z = (z ^ (z >> np.uint64(27)) ^ key) * _SECOND_MIX
+    return z ^ (z >> np.uint64(31))
+
+
+@leaf
 def bits(key: np.uint64, counter: np.uint64) -> np.uint64:
     """Give 64 random bits."""
-    z = np.uint64(counter) * _STEP + np.uint64(key)
-    z = (z ^ (z >> np.uint64(30))) * _FIRST_MIX
-    z = (z ^ (z >> np.uint64(27)) ^ np.uint64(key)) * _SECOND_MIX
-    return z ^ (z >> np.uint64(31))
+    return mix(np.uint64(key), np.uint64(counter) * STEP + np.uint64(key))
 
 
 @leaf

@@ -1,4 +1,4 @@
-"""Machine instructions that numba lacks: asking for memory ahead of its use, and sharing a pass among threads."""
+"""Instructions that numba lacks: to fetch memory early, to work on bits, and to share a pass among threads."""
 
 from typing import Any
 
@@ -42,6 +42,43 @@ def prefetch_span(values: Array, start: int, count: int) -> None:
 def prefetch_each(values: Array, indices: Array) -> None:
     for index in indices:
         prefetch(values, index)
+
+
+def _keep_apart(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("noinline")
+    return context.get_dummy_value()
+
+
+def _type_keep_apart(_: Any) -> Any:
+    """Keep the calling kernel from being inlined, so that its loop has every register to itself."""
+    return types.void(), _keep_apart
+
+
+keep_apart = intrinsic(_type_keep_apart)
+
+
+def _bit_length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.sub(ir.IntType(64)(64), builder.ctlz(arguments[0], cgutils.false_bit))
+
+
+def _type_bit_length(_: Any, number: Any) -> Any:
+    """As Python's `int.bit_length`, for a number that is not negative."""
+    return types.int64(types.int64), _bit_length
+
+
+bit_length = intrinsic(_type_bit_length)
+
+
+def _type_shift_left(_: Any, number: Any, places: Any) -> Any:
+    """Shift 32 bits by under 32 places. numba's own operators widen to 64, which halves a vector's lanes."""
+    return types.uint32(types.uint32, types.uint32), lambda _, builder, __, arguments: builder.shl(*arguments)
+
+
+def _type_shift_right(_: Any, number: Any, places: Any) -> Any:
+    return types.uint32(types.uint32, types.uint32), lambda _, builder, __, arguments: builder.lshr(*arguments)
+
+
+shift_left, shift_right = intrinsic(_type_shift_left), intrinsic(_type_shift_right)
 
 
 def _fetch_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
