@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.analysis.experiments.sweeps import sweep
     from epimigrate.analysis.papers.reproduce import reproduce
+    from epimigrate.analysis.theory.prediction import theory
     from epimigrate.analysis.theory.reproduction_numbers import reproduction_numbers
     from epimigrate.analysis.validation.validate import validate
     from epimigrate.core.graph import Arrow
@@ -70,6 +71,7 @@ __all__ = [
     "sorting_steady_states",
     "steady_state",
     "sweep",
+    "theory",
     "validate",
 ]
 
@@ -105,6 +107,7 @@ _MODULES = {
     "sorting_steady_states": "analysis.equilibria.sorting_states",
     "steady_state": "analysis.equilibria.steady_states",
     "sweep": "analysis.experiments.sweeps",
+    "theory": "analysis.theory.prediction",
     "validate": "analysis.validation.validate",
 }
 

@@ -22,9 +22,11 @@ from epimigrate.core.situation import situation
 from epimigrate.errors import InputError, SolverError
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.steady import find_steady
+from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.case_types import case_types
 from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
 from epimigrate.scenarios.arrays.next_generation import Linear, all_susceptible, eigenvalues, linearise, spectral_radius
+from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home
 from epimigrate.scenarios.checks.forward import RULE, has_testing
@@ -68,7 +70,12 @@ def reproduction_numbers(scenario: Source) -> ReproductionNumbers:
     >>> round(em.reproduction_numbers(town).next_generation, 6)
     3.0
     """
-    linear = _linear(scenario := _without_outbreak(load(scenario)))
+    return numbers_of(without_outbreak(load(scenario)))
+
+
+def numbers_of(scenario: Scenario) -> ReproductionNumbers:
+    """The scenario is one that `without_outbreak` gave."""
+    linear = _linear(scenario)
     try:
         tick = aslinearoperator(linear.spread) @ aslinearoperator(linear.gather) + aslinearoperator(linear.kept)
         growth = eigenvalues(tick, "LR").real.max() if linear.continuous else np.abs(eigenvalues(tick, "LM")).max()
@@ -83,7 +90,7 @@ def reproduction_numbers(scenario: Source) -> ReproductionNumbers:
         raise SolverError(str(error)) from None
 
 
-def _without_outbreak(scenario: Scenario) -> Scenario:
+def without_outbreak(scenario: Scenario) -> Scenario:
     """Make the living susceptible and keep them so, and drop the interventions that come and go."""
     written = scenario.to_dict()
     absent = set() if scenario.spec.disease.kind == "declared" else {"vaccination", "doses", "imported"}
@@ -106,9 +113,13 @@ def _without_outbreak(scenario: Scenario) -> Scenario:
     return load(written | {"interventions": standing})
 
 
+def standing_parameters(scenario: Scenario) -> Parameters:
+    return parameters_under(scenario, next(spells(scenario, find_policies(scenario)), []))
+
+
 def _linear(scenario: Scenario) -> Linear:
     """People move as they would with no outbreak."""
-    given = parameters_under(scenario, next(spells(scenario, find_policies(scenario)), []))
+    given = standing_parameters(scenario)
     if scenario.spec.disease.kind == "sird" and (given["elasticity"] != 1).any():
         raise InputError(
             "disease.elasticity: R0 exists only where it is 1. Below that the first few cases multiply without "
@@ -128,12 +139,19 @@ def _linear(scenario: Scenario) -> Linear:
         counts[0, : len(people)] = people
         calm = situation(scenario, 0, np.zeros(1, np.int64), at_home(scenario, counts), given)
         rates = Model(scenario).rule.for_batch().moves(calm).rates[0]
+    return first_cases(scenario, given, people, rates)
+
+
+def first_cases(scenario: Scenario, given: Parameters, people: Floats, rates: Floats) -> Linear:
+    """As `linearise`, with testing too."""
     linear = linearise(scenario, given, people, rates)
     if not has_testing(scenario):
         return linear
     # Tests come last in a tick, and take the untested infected to the known.
     classes = len(case_types(scenario).share) // len(scenario.strata)
-    tested = np.repeat(given["testing"][0], classes, axis=0)[:, routes.city_of].ravel()
+    tested = np.repeat(given["testing"][0], classes, axis=0)[:, scenario.routes.city_of].ravel()
     stays = np.append(np.ones(len(tested)), 1 - tested)
     tests = sparse.diags_array(stays) + sparse.diags_array(tested, offsets=len(tested))
-    return linear._replace(spread=tests @ linear.spread, kept=tests @ linear.kept)
+    assert linear.on_arrival is not None
+    on_arrival = linear.on_arrival[0], tests @ linear.on_arrival[1]
+    return linear._replace(spread=tests @ linear.spread, kept=tests @ linear.kept, on_arrival=on_arrival)

@@ -38,17 +38,19 @@ class Validation:
     _paths: Floats = field(kw_only=True)  # [replication, tick, state, city]
     _mean_field: Floats = field(kw_only=True)  # [tick, state, city]
     _binning: str | None = field(kw_only=True, default=None)
+    _start: Floats = field(kw_only=True)  # [state, group, place]
 
     def summary(self) -> str:
         return describe(self, self._test_count)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
-        """Draw the replications' bands over the mean-field path, and save the figure if given a path."""
+        """Draw the runs, their residuals, and their band beside the predicted one. Save the figure if given a path."""
         from epimigrate.analysis.validation.figure import draw_validation
         from epimigrate.results.figure import save_figure
 
+        scenario, start = self.against or self.scenario, None if self.engine == "meanfield" else self._start
         figure = draw_validation(
-            headline(self), self.against or self.scenario, self._paths, self._mean_field, self.convergence
+            headline(self), scenario, self._paths, self._mean_field, start, self.residuals, self.convergence
         )
         if path is not None:
             save_figure(figure, path, "validate", overwrite=overwrite)

@@ -88,6 +88,7 @@ def validate(
         _paths=trial.paths.kept(),
         _mean_field=path,
         _binning=binning_error(other or job.scenario),
+        _start=trial.start,
     )
 
 
@@ -95,17 +96,17 @@ class _Trial:
     def __init__(self, job: Job, pairing: Pairing) -> None:
         self._job, self._pairing, self._system = job, pairing, System(pairing.reference, job.scenario)
         self.paths = Paths(pairing.reference)
+        self.start = np.zeros(pairing.reference.shape)  # the replications' mean
         self.fault: str | None = None
 
     def run(self, replications: int, on_tick: Callable[[int], None]) -> tuple[Verdict, Floats]:
         """Give the verdict, and the mean-field path from where the replications began."""
         system, pairing, tally = self._system, self._pairing, ResidualSums(self._pairing.reference)
-        start = np.zeros(pairing.reference.shape)
         for simulation in simulations(self._job, range(replications)):
             exactly = self._job.engine == "meanfield"
             check = ExactGaps(system, pairing, simulation) if exactly else Audit(system, pairing, tally, simulation)
             counts = pairing.counts(simulation.engine.counts)
-            start += counts.sum(axis=0) / replications
+            self.start += counts.sum(axis=0) / replications
             by_tick = [pairing.by_city(simulation.engine.counts)]
             for _ in range(self._job.scenario.ticks):
                 check.step()
@@ -113,7 +114,7 @@ class _Trial:
                 on_tick(len(counts))
             self.paths.add(np.stack(by_tick, axis=1))
             self.fault = self.fault or check.fault
-        path = mean_field(system, start)
+        path = mean_field(system, self.start)
         if isinstance(check, Audit):
             return judge(tally, system.tolerance), path
         residuals = check.residuals()

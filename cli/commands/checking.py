@@ -1,5 +1,6 @@
-"""The commands that consult the equations: `validate` and `r0`."""
+"""The commands that consult the equations: `validate`, `theory` and `r0`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -44,6 +45,28 @@ def validate_command(
         typer.echo(f"\nFigure: {plot}")
     if not result.passed:
         raise typer.Exit(1)
+
+
+def theory_command(
+    scenario: options.ScenarioName,
+    settings: options.Settings = None,
+    error: Annotated[float, typer.Option(help="Give the population at which the mean field is this close.")] = 0.05,
+    precision: Annotated[float, typer.Option(help="Give the replications that make a mean this precise.")] = 0.01,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save theory.parquet and theory.json here.")] = None,
+    plot: options.Plot = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Predict how far replications stray from the mean field, and the chance of dying out, without running any."""
+    loaded = options.load_scenario(scenario, settings)
+
+    from epimigrate.analysis.theory.prediction import theory
+
+    options.check_plot(plot, "theory", overwrite)
+    result = theory(loaded, error=error, precision=precision, out=out, overwrite=overwrite)
+    typer.echo(result.summary() + (f"\n\nResults: {out}" if out else ""))
+    if plot:
+        result.plot(plot, overwrite=True)
+        typer.echo(f"\nFigure: {plot}")
 
 
 def r0_command(scenario: options.ScenarioName, settings: options.Settings = None) -> None:

@@ -30,6 +30,7 @@ class Linear(NamedTuple):
     kept: Any
     moves: Any
     continuous: bool
+    on_arrival: tuple[Any, Any] | None = None  # in discrete time: `gather` and `kept`, without the moves
 
     def next_generation(self) -> float:
         leaving = -self.kept if self.continuous else sparse.identity(self.kept.shape[0]) - self.kept
@@ -84,8 +85,9 @@ def linearise(scenario: Scenario, parameters: Parameters, people: Floats, rates:
     one = sparse.identity(moves.shape[0], format="csr")
     if arrays.continuous:
         return Linear(gather.whole(), spread.whole(), kept.whole() + moves - one, moves, True)
-    meeting = gather.whole() if graph.before_moving else gather.whole() @ moves
-    return Linear(meeting, spread.whole(), (one + kept.whole()) @ moves, moves, False)
+    meeting, staying = gather.whole(), one + kept.whole()
+    gathered = meeting if graph.before_moving else meeting @ moves
+    return Linear(gathered, spread.whole(), staying @ moves, moves, False, (meeting, staying))
 
 
 class _Calm:

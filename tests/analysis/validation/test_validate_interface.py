@@ -10,10 +10,11 @@ import epimigrate as em
 
 # Where an equilibrium need not be unique, the equations take the rule's answer as a claim to be checked.
 BORROWED = {
-    "base.py": {"simulation"},
-    "forward_logit.py": {"foresight"},
-    "planner.py": {"model", "situation"},
-    "sorting.py": {"rules", "situation"},
+    "base.py": {"tick.simulation"},
+    "forward_logit.py": {"rules.forward"},
+    "one_tick.py": {"core.situation", "rules.base", "tick.model"},
+    "planner.py": {"core.situation", "tick.model"},
+    "sorting.py": {"core.situation", "rules.land"},
 }
 QUICK = ["three-cities", "--set", "ticks=5", "--engine", "counts", "--seed", 1]
 
@@ -73,7 +74,11 @@ def test_figure_shows_the_equations_over_the_runs():
     assert len(everyone.collections) == 4
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "analysis" / "equations").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "analysis" / "validation" / "equations").glob("*.py")), ids=lambda path: path.name
+)
 def test_equations_import_no_rate_code(path):
-    imported = set(re.findall(r"from epimigrate\.(\w+)", path.read_text(encoding="utf-8")))
-    assert imported <= {"analysis", "scenarios", "errors"} | BORROWED.get(path.name, set())
+    imported = set(
+        re.findall(r"from epimigrate\.(?!analysis|scenarios|errors)(\w+\.\w+)", path.read_text(encoding="utf-8"))
+    )
+    assert imported <= BORROWED.get(path.name, set())
