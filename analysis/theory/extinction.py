@@ -44,7 +44,9 @@ def extinction_chance(scenario: Scenario, calm: Scenario) -> float:
     given, shares = standing_parameters(calm), case_types(calm).share
     linear = first_cases(calm, given, _uninfected(scenario), given["natural_rate"][0])
     chances = np.zeros((len(cases), len(shares), scenario.shape[2]))
-    met = np.flatnonzero(np.broadcast_to(shares.sum(axis=1, keepdims=True) > 0, chances.shape))  # some kinds have nobody
+    met = np.flatnonzero(
+        np.broadcast_to(shares.sum(axis=1, keepdims=True) > 0, chances.shape)
+    )  # some kinds have nobody
     equations = _continuous(linear, met) if linear.continuous else _discrete(linear, met, calm.disease.before_moving)
     chances.flat[met] = _least_root(equations, len(met))
     ending = (chances[..., :cities] * shares).reshape(*cases.shape[:2], -1, cities).sum(axis=2)

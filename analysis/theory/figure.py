@@ -96,7 +96,9 @@ def _draw_by_size(panel: Axes, population: int, noise: Noise, outcomes: pd.DataF
         panel.loglog(population * scales, size / np.sqrt(scales), color=colour, linewidth=1.4, label=name)
     panel.axhline(error, color=_GREY, linewidth=0.8, linestyle="--")
     panel.axvline(population, color=_GREY, linewidth=0.8, linestyle="--")
-    panel.text(1, error, "wanted", transform=panel.get_yaxis_transform(), ha="right", va="bottom", color=_GREY, fontsize=8)
+    panel.text(
+        1, error, "wanted", transform=panel.get_yaxis_transform(), ha="right", va="bottom", color=_GREY, fontsize=8
+    )
     panel.text(population, 0.02, " this scenario", transform=panel.get_xaxis_transform(), color=_GREY, fontsize=8)
     low, high = panel.get_ylim()
     panel.set_ylim(low, high * (high / low) ** 0.2)

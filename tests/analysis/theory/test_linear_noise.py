@@ -83,7 +83,9 @@ CASES = {
     "testing": lambda: towns(
         scale=300, disease={"kind": "sird", "transmission": 0.3, "recovery": 0.1, "testing": 0.3, "contact": 0.2}
     ),
-    "traits": lambda: towns(scale=300, traits={"infectiousness": {"distribution": "discrete", "values": [0.1, 10], "shares": [0.9, 0.1]}}),
+    "traits": lambda: towns(
+        scale=300, traits={"infectiousness": {"distribution": "discrete", "values": [0.1, 10], "shares": [0.9, 0.1]}}
+    ),
     "sis": lambda: towns(scale=300, disease={"kind": "sis", "transmission": 0.3, "recovery": 0.1, "imported": 1}),
 }
 
