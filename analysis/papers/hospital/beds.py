@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.allocation.allocator import allocate
+import epimigrate as em
 from epimigrate.analysis.papers.findings import Finding, Reproduction
 from epimigrate.analysis.papers.hospital.setups import (
     READINGS,
@@ -22,7 +22,6 @@ from epimigrate.analysis.papers.hospital.setups import (
 )
 from epimigrate.analysis.papers.hospital.table_3 import run_as_printed
 from epimigrate.results.figure import COLOURS, new_figure
-from epimigrate.scenarios.loading import load
 
 _BEDS = range(1000, 3001, 200)  # in the focus; the paper's text does not give its range
 _SHARED_BEDS, _NATURAL = 4000, 0.1
@@ -123,8 +122,8 @@ def _welfare_findings(welfare: pd.DataFrame) -> list[Finding]:
 
 def _best_beds(rule: str, equations: str) -> float:
     # The minimum keeps the search among the splits that Figure 3 shows.
-    scenario = load(three_cities(rule), {"equations": equations})
-    return float(allocate(scenario, among=["focus", "large"], minimum=_BEDS[0], progress=False).table["best"][0])
+    scenario = em.load(three_cities(rule), {"equations": equations})
+    return float(em.allocate(scenario, among=["focus", "large"], minimum=_BEDS[0], progress=False).table["best"][0])
 
 
 def _draw_lines(panel: Axes, rows: pd.DataFrame, colour: str, label: str) -> None:

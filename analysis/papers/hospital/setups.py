@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from epimigrate.execution.runner import run
-from epimigrate.results.result import Result
+import epimigrate as em
+from epimigrate.analysis.papers.bundled import bundled
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.arrays.scenario import Scenario
-from epimigrate.scenarios.bundle import bundled_path
-from epimigrate.scenarios.loading import load
 
 RULES = ("laissez-faire", "planner")
 READINGS = ("paper", "bounded", "agents")
@@ -23,11 +20,11 @@ _LEAVING = 0.8  # the paper's η_max
 _DAYS = 14
 
 
-def three_cities(rule: str = "laissez-faire", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    return load(bundled_path("three-cities-paper"), {"migration.rule": rule, **(overrides or {})})
+def three_cities(rule: str = "laissez-faire", overrides: Mapping[str, Any] | None = None) -> em.Scenario:
+    return bundled("three-cities-paper", {"migration.rule": rule, **(overrides or {})})
 
 
-def table_4_case(case: str, rule: str, *, contagion: bool = True) -> Scenario:
+def table_4_case(case: str, rule: str, *, contagion: bool = True) -> em.Scenario:
     """The fee is such that stopping one route costs a whole endowment a day."""
     kinds = zip(three_cities().to_dict()["cities"], CASES[case], strict=True)
     cities = [{**city, "name": f"{city['name']} {number + 1}"} for city, count in kinds for number in range(count)]
@@ -36,20 +33,20 @@ def table_4_case(case: str, rule: str, *, contagion: bool = True) -> Scenario:
     return three_cities(rule, overrides if contagion else {**overrides, "disease.transmission": 0})
 
 
-def run_as(scenario: Scenario, reading: str, **options: Any) -> Result:
+def run_as(scenario: em.Scenario, reading: str, **options: Any) -> em.Result:
     if reading != "paper":
-        scenario = load(scenario, {"equations": "bounded"})
+        scenario = em.load(scenario, {"equations": "bounded"})
     engine = "agents" if reading == "agents" else "meanfield"
-    return run(scenario, engine=engine, replications=REPLICATIONS, seed=SEED, progress=False, **options)
+    return em.run(scenario, engine=engine, replications=REPLICATIONS, seed=SEED, progress=False, **options)
 
 
-def counts_at(result: Result, tick: int) -> Floats:
+def counts_at(result: em.Result, tick: int) -> Floats:
     """Give [replication, state, city]."""
     rows = result.counts.loc[result.counts["tick"] == tick, list(STATES)].to_numpy(float)
     return rows.reshape(result.provenance["replications"], -1, len(STATES)).transpose(0, 2, 1)
 
 
-def rates_taken(result: Result) -> Floats:
+def rates_taken(result: em.Result) -> Floats:
     """Give the share of people who took each route at tick 1, as [replication, living state, origin, destination]."""
     flows, start = result.flows, counts_at(result, 0)[:, :3]
     people = np.zeros((*start.shape, start.shape[-1]))

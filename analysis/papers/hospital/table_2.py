@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 
+import epimigrate as em
 from epimigrate.analysis.papers.findings import Finding, Reproduction
 from epimigrate.analysis.papers.hospital.setups import (
     STATES,
@@ -14,7 +15,6 @@ from epimigrate.analysis.papers.hospital.setups import (
     side_by_side,
     three_cities,
 )
-from epimigrate.results.result import Result
 from epimigrate.scenarios.array_types import Floats
 
 
@@ -36,7 +36,7 @@ def transition_matrix(rates: Floats, start: Floats, given: dict[str, Floats], *,
     return matrix
 
 
-def parameters_of(result: Result) -> dict[str, Floats]:
+def parameters_of(result: em.Result) -> dict[str, Floats]:
     return {key: values[0, 0] for key, values in result.scenario.parameters.items()}
 
 
@@ -75,7 +75,7 @@ def reproduce() -> Reproduction:
     return Reproduction("Table 2", findings, {"table_2": table})
 
 
-def _observed(result: Result) -> Floats:
+def _observed(result: em.Result) -> Floats:
     """Follow every agent, and give the shares by [replication, …]. A cell that nobody started in is NaN."""
     rows, start = result.histories, counts_at(result, 0)
     cell = rows["state"].cat.codes.to_numpy(int) * start.shape[2] + rows["city"].cat.codes.to_numpy(int)

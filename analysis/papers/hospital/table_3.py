@@ -6,18 +6,14 @@ E · diag(weights) · Eᵀ · diag(people at the origin) / k. It shares no code 
 
 import numpy as np
 
+import epimigrate as em
 from epimigrate.analysis.papers.findings import Finding, Reproduction
 from epimigrate.analysis.papers.hospital.setups import run_as, table_4_case, three_cities
-from epimigrate.core.situation import Situation
-from epimigrate.execution.rates import rates
-from epimigrate.results.result import Result
-from epimigrate.rules.base import Moves, Rule
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import expected_start
 
 
-def dense_system(scenario: Scenario, *, as_printed: bool = False) -> tuple[Floats, Floats]:
+def dense_system(scenario: em.Scenario, *, as_printed: bool = False) -> tuple[Floats, Floats]:
     """Give A and B, with the susceptible first. `as_printed` keeps Table 3's two slips in the planner's rows."""
     given = {key: values[0, 0] for key, values in scenario.parameters.items()}
     susceptible, infected, recovered, _ = expected_start(scenario)[:, 0]
@@ -45,23 +41,23 @@ def dense_system(scenario: Scenario, *, as_printed: bool = False) -> tuple[Float
     return matrix, np.concatenate([incidence @ push / fee + given["natural_rate"][0] for push in pushes])
 
 
-def dense_rates(scenario: Scenario, *, as_printed: bool = False) -> Floats:
+def dense_rates(scenario: em.Scenario, *, as_printed: bool = False) -> Floats:
     """Give [state, route] for the susceptible and the infected."""
     return np.asarray(np.linalg.solve(*dense_system(scenario, as_printed=as_printed)).reshape(2, -1))
 
 
-class PrintedSystem(Rule):
+class PrintedSystem(em.Rule):
     """The first tick's rates from Table 3 as printed, slips and all."""
 
-    def moves(self, now: Situation) -> Moves:
+    def moves(self, now: em.Situation) -> em.Moves:
         natural, routes = now.parameters["natural_rate"], self.scenario.routes
         chosen = natural.copy()
         chosen[0, :2, 0] = dense_rates(self.scenario, as_printed=True)
         each = routes.sum_by_origin(now.parameters["fee"] * (chosen - natural) ** 2)
-        return Moves(chosen, (each * now.counts[:, :3]).sum(axis=1))
+        return em.Moves(chosen, (each * now.counts[:, :3]).sum(axis=1))
 
 
-def run_as_printed(scenario: Scenario) -> Result:
+def run_as_printed(scenario: em.Scenario) -> em.Result:
     return run_as(scenario, "paper", rule=PrintedSystem)
 
 
@@ -96,9 +92,9 @@ def reproduce() -> Reproduction:
     return Reproduction("Table 3", findings)
 
 
-def _ours(scenario: Scenario) -> Floats:
-    return rates(scenario)["rate"].to_numpy(float).reshape(3, -1)[:2]
+def _ours(scenario: em.Scenario) -> Floats:
+    return em.rates(scenario)["rate"].to_numpy(float).reshape(3, -1)[:2]
 
 
-def _gap(scenario: Scenario, *, as_printed: bool) -> float:
+def _gap(scenario: em.Scenario, *, as_printed: bool) -> float:
     return float(np.abs(dense_rates(scenario, as_printed=as_printed) - _ours(scenario)).max())

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+import epimigrate as em
 from epimigrate.analysis.equilibria.sorting_economy import TwoCities, crossing_cost, read_economy, rent_bounds
 from epimigrate.analysis.equilibria.sorting_states import SteadyStates, sorting_steady_states
-from epimigrate.execution.runner import run
+from epimigrate.analysis.papers.bundled import bundled
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.bundle import bundled_path
-from epimigrate.scenarios.loading import load
 
 MARSH, HILL = range(2)
 SAMPLES = 40
@@ -45,7 +44,7 @@ class Costs(NamedTuple):
 
 class Example:
     def __init__(self) -> None:
-        self.scenario = load(bundled_path("sorting"))
+        self.scenario = bundled("sorting")
         self.economy = economy = read_economy(self.scenario)
         closed = sorting_steady_states(self.scenario)
         self.m_star, self.m_prime, self.m_unsorted = closed.m_star, closed.m_prime, closed.m_unsorted
@@ -61,14 +60,14 @@ class Example:
         )
 
     def states(self, cost: float) -> SteadyStates:
-        return sorting_steady_states(load(self.scenario, {"migration.cost": cost}))
+        return sorting_steady_states(em.load(self.scenario, {"migration.cost": cost}))
 
     def runs(self, cost: float, start: Floats) -> Runs:
         people = self.scenario.spec.cities[0].population
         changes: dict[str, object] = {"ticks": _TICKS, "migration.cost": cost}
         changes |= {f"cities.{city}.infected": round(share * people) for city, share in enumerate(start.tolist())}
-        scenarios = (load(self.scenario, changes | {"migration.expectations": kind}) for kind in _EXPECTATIONS)
-        results = [run(each, engine="meanfield", flows=True, progress=False) for each in scenarios]
+        scenarios = (em.load(self.scenario, changes | {"migration.expectations": kind}) for kind in _EXPECTATIONS)
+        results = [em.run(each, engine="meanfield", flows=True, progress=False) for each in scenarios]
         ends = np.array([result.counts["infected"].to_numpy()[-2:] for result in results]) / people
         return Runs(ends, pd.concat([result.flows for result in results]))
 

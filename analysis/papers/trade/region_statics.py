@@ -8,19 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.equilibria.steady_states import steady_state
+import epimigrate as em
+from epimigrate.analysis.papers.bundled import bundled
 from epimigrate.analysis.papers.findings import Finding, Reproduction
-from epimigrate.analysis.theory.reproduction_numbers import reproduction_numbers
-from epimigrate.execution.runner import run
 from epimigrate.results.figure import COLOURS, STATE_COLOURS, new_figure
-from epimigrate.scenarios.arrays.scenario import Scenario
-from epimigrate.scenarios.bundle import bundled_path
-from epimigrate.scenarios.loading import load
 
 
-def three_regions(changes: Mapping[str, Any]) -> Scenario:
-    """Load it by path, because a user's file of the same name would win."""
-    return load(bundled_path("three-regions"), changes)
+def three_regions(changes: Mapping[str, Any]) -> em.Scenario:
+    return bundled("three-regions", changes)
 
 
 _WELL, _ILL = "moving cost of the well", "moving cost of the infected"
@@ -38,7 +33,7 @@ _WORDS = {1: "rises", 0: "is unchanged", -1: "falls", None: "is not monotone"}
 
 def comparative_statics() -> Reproduction:
     rows = [
-        (name, level, *steady_state(three_regions(_change(name, level))).table.iloc[0, -3:-1])
+        (name, level, *em.steady_state(three_regions(_change(name, level))).table.iloc[0, -3:-1])
         for name, (low, high, *_) in _STATICS.items()
         for level in np.linspace(low, high, 8).tolist()
     ]
@@ -86,12 +81,12 @@ def proposition_4() -> Reproduction:
     gamma = recovery + death
     high, low = (chi + gamma) / (1 + chi + gamma) / 3, 2 * chi / (1 + 2 * chi) / 3
     table = pd.DataFrame(
-        {"moving_chance": b, **asdict(reproduction_numbers(load(scenario, {"migration.cost": 1 / b - 2})))}
+        {"moving_chance": b, **asdict(em.reproduction_numbers(em.load(scenario, {"migration.cost": 1 / b - 2})))}
         for b in np.linspace(0.005, 0.2, 40).tolist()
     )
     mobile, still = table[table.moving_chance > high], table[table.moving_chance <= low]
-    numbers, local = reproduction_numbers(scenario), chi / gamma
-    counts = run(load(scenario, {"ticks": 200}), engine="agents", replications=20, seed=4, progress=False).counts
+    numbers, local = em.reproduction_numbers(scenario), chi / gamma
+    counts = em.run(em.load(scenario, {"ticks": 200}), engine="agents", replications=20, seed=4, progress=False).counts
     infected = counts.groupby(["replication", "tick"]).infected.sum().unstack().to_numpy()
     ended = int((infected[:, -1] == 0).sum())
     findings = [

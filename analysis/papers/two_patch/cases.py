@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicHermiteSpline
 
-from epimigrate.execution.runner import run
+import epimigrate as em
+from epimigrate.analysis.papers.bundled import bundled
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.arrays.scenario import Scenario
-from epimigrate.scenarios.bundle import bundled_path
-from epimigrate.scenarios.loading import load
 
 DAYS = 60
 LOW_RATES = (4.3e-9, 4.3e-7)  # the paper's Table 4
@@ -28,20 +26,20 @@ _TABLE_2 = {
 _CHANGES: dict[int, dict[str, Any]] = {1: _TWINS, 2: {}, 3: _TABLE_2, 4: {}, 5: _TABLE_2}
 
 
-def case(number: int, *, travel: float = USUAL_RATE, shared: float = 0.0) -> Scenario:
+def case(number: int, *, travel: float = USUAL_RATE, shared: float = 0.0) -> em.Scenario:
     """Country 1 is Germany, and gives the part `shared` of its doses to country 2."""
     supply = SUPPLY.get(number, 0.0)
     doses = {"cities.Germany.doses": supply * (1.0 - shared), "cities.France.doses": supply * shared}
-    return load(bundled_path("two-patch"), _CHANGES[number] | doses | {"migration.natural_rate": travel, "ticks": DAYS})
+    return bundled("two-patch", _CHANGES[number] | doses | {"migration.natural_rate": travel, "ticks": DAYS})
 
 
-def solve(scenario: Scenario) -> dict[str, Floats]:
+def solve(scenario: em.Scenario) -> dict[str, Floats]:
     """Give each column of the mean field as [day, country]."""
-    counts = run(scenario, engine="meanfield", threads=1, progress=False).counts
+    counts = em.run(scenario, engine="meanfield", threads=1, progress=False).counts
     return {name: counts[name].to_numpy().reshape(-1, 2) for name in (*scenario.states, "new_infections")}
 
 
-def infected_curve(scenario: Scenario, path: dict[str, Floats]) -> tuple[Floats, Floats]:
+def infected_curve(scenario: em.Scenario, path: dict[str, Floats]) -> tuple[Floats, Floats]:
     """Give times, and the infected by [time, country], between days too: equations 3 and 7 give their slopes."""
     onset, recovery = (scenario.parameters[key][0, 0] for key in ("onset", "recovery"))
     slopes = onset * path["exposed"] - recovery * path["infected"]
@@ -49,7 +47,7 @@ def infected_curve(scenario: Scenario, path: dict[str, Floats]) -> tuple[Floats,
     return times, CubicHermiteSpline(np.arange(scenario.ticks + 1), path["infected"], slopes)(times)
 
 
-def outcomes(scenario: Scenario) -> dict[str, float]:
+def outcomes(scenario: em.Scenario) -> dict[str, float]:
     path = solve(scenario)
     times, infected = infected_curve(scenario, path)
     row = {}

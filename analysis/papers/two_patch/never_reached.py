@@ -8,10 +8,8 @@ import math
 import pandas as pd
 from scipy.stats import binomtest
 
+import epimigrate as em
 from epimigrate.analysis.papers.two_patch.cases import LOW_RATES, case, solve
-from epimigrate.execution.runner import run
-from epimigrate.scenarios.arrays.scenario import Scenario
-from epimigrate.scenarios.loading import load
 
 RATES = (4.3e-10, 1.5e-9, LOW_RATES[0], 1e-8)
 _DAYS = 40  # the first country's epidemic is over by then
@@ -26,7 +24,9 @@ def never_reached(replications: int = 400) -> pd.DataFrame:
         exposed_days = _exposed_days(_scenario(engine, 0.0))
         for number, rate in enumerate(RATES):
             scenario = _scenario(engine, rate)
-            counts = run(scenario, engine=engine, replications=replications, seed=_SEED + number, progress=False).counts
+            counts = em.run(
+                scenario, engine=engine, replications=replications, seed=_SEED + number, progress=False
+            ).counts
             end = counts[(counts.tick == _DAYS) & (counts.city == "France")]
             spared = int((end.exposed + end.infected + end.recovered == 0).sum())
             low, high = binomtest(spared, replications).proportion_ci()
@@ -47,13 +47,15 @@ def never_reached(replications: int = 400) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _scenario(engine: str, rate: float) -> Scenario:
+def _scenario(engine: str, rate: float) -> em.Scenario:
     if engine == "counts":
-        return load(case(2, travel=rate), {"ticks": _DAYS})
-    return load(case(2, travel=rate / _SMALL), {"ticks": _DAYS, "scale": _SMALL, "cities.Germany.exposed": 1_000_000})
+        return em.load(case(2, travel=rate), {"ticks": _DAYS})
+    return em.load(
+        case(2, travel=rate / _SMALL), {"ticks": _DAYS, "scale": _SMALL, "cities.Germany.exposed": 1_000_000}
+    )
 
 
-def _exposed_days(closed: Scenario) -> float:
+def _exposed_days(closed: em.Scenario) -> float:
     """Give ∫E dt, which is everyone who has left the exposed state, over the rate of leaving it."""
     path = solve(closed)
     return float((path["infected"][-1, 0] + path["recovered"][-1, 0]) / closed.parameters["onset"][0, 0, 0])
