@@ -43,7 +43,8 @@ def mobility_regressions(data: Data) -> pd.DataFrame:
     return regression_table("mobility", columns)
 
 
-def case_regressions(data: Data) -> pd.DataFrame:
+def case_panel(data: Data) -> pd.DataFrame:
+    """Give Table 3's variables, with a row for each period and region, and an exposure `CASES_MEASURE` of each kind."""
     options = data.settings.regressions
     periods = data.periods(options.cases_start, options.cases_periods)
     new_cases = np.maximum(data.added("cases", periods), options.least_cases).ravel()
@@ -52,19 +53,27 @@ def case_regressions(data: Data) -> pd.DataFrame:
         "new": data.added("cases", exposed_in),
         "cumulative": data.level("cases", "cases", exposed_in + data.settings.days_per_tick - 1),
     }
-    weights = {measure: baseline_index(data, measure) * (1 - np.eye(data.size)) for measure in _MEASURES}
     period, region = np.divmod(np.arange(new_cases.size), data.size)
-    terms = {} if (policy := policy_index(data, periods)) is None else {"policy": policy.ravel()}
-    rows = pd.DataFrame({"period": period, "region": region, **terms})
-    columns = []
-    for poisson, cases, measure in itertools.product((False, True), lagged, _MEASURES):
-        exposure = np.log(np.maximum(lagged[cases], options.least_cases)) @ weights[measure]
+    rows = pd.DataFrame({"period": period, "region": region, "new_cases": new_cases})
+    if (policy := policy_index(data, periods)) is not None:
+        rows["policy"] = policy.ravel()
+    for measure in _MEASURES:
+        weights = baseline_index(data, measure) * (1 - np.eye(data.size))
+        for cases, counts in lagged.items():
+            rows[f"{cases}_{measure}"] = (np.log(np.maximum(counts, options.least_cases)) @ weights).ravel()
+    return rows
+
+
+def case_regressions(data: Data) -> pd.DataFrame:
+    rows, columns = case_panel(data), []
+    for poisson, cases, measure in itertools.product((False, True), ("new", "cumulative"), _MEASURES):
+        outcome = rows["new_cases"] if poisson else np.log(rows["new_cases"])
         fit = regress(
-            rows.assign(outcome=new_cases if poisson else np.log(new_cases), exposure=exposure.ravel()),
-            [*terms, "exposure"],
+            rows.assign(outcome=outcome, exposure=rows[f"{cases}_{measure}"]),
+            [*(["policy"] if "policy" in rows else []), "exposure"],
             what="The case regression",
             effects=["period", "region"],
-            cluster="region" if options.cluster == "place" else "period",
+            cluster="region" if data.settings.regressions.cluster == "place" else "period",
             poisson=poisson,
         )
         columns.append(({"method": "PPML" if poisson else "OLS", "cases": cases, "mobility": measure}, fit))

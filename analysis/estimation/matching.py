@@ -2,7 +2,8 @@
 
     ln(new cases / S) = ln χ_i − φ b · policy_i,t + φ ln(I / N)
 
-When φ or b is replaced, whatever is left is estimated again with that value held.
+When φ or b is replaced, whatever is left is estimated again with that value held. `matching.outcome = "cases"` puts
+cumulative cases on the left. That is not the model's equation, but it comes nearest to the paper's estimates.
 """
 
 import math
@@ -104,13 +105,20 @@ def estimate_matching(data: Data, parameters: ParameterRecord, epidemic: Epidemi
 
 
 def _usable_rows(data: Data, epidemic: Epidemic, policy: Floats) -> pd.DataFrame:
-    usable = (epidemic.new_cases > 0) & (epidemic.infected > 0)
+    cases = epidemic.new_cases
+    if data.settings.matching.outcome == "cases":
+        cases = data.level("cases", "cases", data.periods() + data.settings.days_per_tick - 1)
+        data.notes.append(
+            'matching.outcome = "cases" fits cumulative cases, and the scenario takes them for new ones. '
+            "It overstates the epidemic, and serves only to trace the paper's figures."
+        )
+    usable = (cases > 0) & (epidemic.infected > 0)
     if left_out := np.count_nonzero(~usable):
         data.notes.append(f"matching: {left_out:,} of {usable.size:,} rows have nobody infected or no new case.")
     return pd.DataFrame(
         {
             "region": np.nonzero(usable)[1],
-            "outcome": np.log(epidemic.new_cases[usable] / epidemic.susceptible[usable]),
+            "outcome": np.log(cases[usable] / epidemic.susceptible[usable]),
             "log_prevalence": np.log(epidemic.infected[usable] / epidemic.living[usable]),
             "policy": policy[usable],
         }

@@ -49,7 +49,8 @@ def estimate(
     require("pyfixest", "estimate")
     try:
         settings, base = load_settings(source, overrides or {}, published)
-        return _estimate(Data(settings, base), written_out(settings, base))
+        data = Data(settings, base)
+        return estimate_model(data, written_out(settings, base), _reduced_forms(data))
     except InputError as error:
         in_file = isinstance(source, str | os.PathLike) and os.path.isfile(source)  # noqa: PTH113
         if not in_file or str(Path(str(source))) in str(error):
@@ -57,11 +58,16 @@ def estimate(
         raise InputError(f"{source}: {error}") from None
 
 
-def _estimate(data: Data, settings: ScenarioKeys) -> Estimation:
+def _reduced_forms(data: Data) -> dict[str, pd.DataFrame]:
+    if data.lacks("mobility", "cases"):
+        return {}
+    return {"mobility_regressions": mobility_regressions(data), "case_regressions": case_regressions(data)}
+
+
+def estimate_model(data: Data, settings: ScenarioKeys, reduced_forms: Mapping[str, pd.DataFrame]) -> Estimation:
+    """The reduced forms are only carried into the result: no parameter of the model rests on them."""
     record = ParameterRecord(data)
-    if not data.lacks("mobility", "cases"):
-        record.tables["mobility_regressions"] = mobility_regressions(data)
-        record.tables["case_regressions"] = case_regressions(data)
+    record.tables |= reduced_forms
     calibration = _calibrate(data, record)
     drafts, lacking = {}, ""
     if calibration:

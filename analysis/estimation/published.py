@@ -11,11 +11,13 @@ VALUES = {
     "policy_effect": 0.0154,
 }
 
-# Section 5.1 gives these eight, as weekly rates. The rest are only drawn, and most are under 5%.
-_WEEKLY_COST_CHANGES = {
+# Section 5.1 gives these eight. The rest are only drawn, and most are under 5%. It calls them weekly, but they are
+# the rates of a model whose period is two weeks, and doubled they overshoot all five effects in section 6.2.
+COST_CHANGES = {
     **{"VT": 0.205, "NH": 0.088, "UT": 0.056, "ME": 0.051},
     **{"WA": -0.132, "IN": -0.093, "MN": -0.076, "GA": -0.058},
 }
+_DAYS_IN_PERIOD = 14
 
 # Coefficients by term, for columns 1, 2 and so on.
 COEFFICIENTS: dict[str, dict[str, tuple[float | None, ...]]] = {
@@ -41,4 +43,4 @@ COEFFICIENTS: dict[str, dict[str, tuple[float | None, ...]]] = {
 
 def cost_changes(days_per_tick: int) -> dict[str, float]:
     """Give the published changes in the log cost of entering a state, per tick."""
-    return {state: math.log1p(weekly) * days_per_tick / 7 for state, weekly in _WEEKLY_COST_CHANGES.items()}
+    return {state: math.log1p(rate) * days_per_tick / _DAYS_IN_PERIOD for state, rate in COST_CHANGES.items()}

@@ -39,7 +39,7 @@ def trade_year(data: Data) -> int:
 
 
 def estimate_trade(data: Data, parameters: ParameterRecord) -> TradeEstimates:
-    year, sales = trade_year(data), _sales(data)
+    year, sales = trade_year(data), sales_matrix(data)
     home_share = sales.diagonal() / sales.sum(axis=0)
     origin, destination = np.nonzero(sales)
     if absent := sales.size - len(origin):
@@ -92,7 +92,7 @@ def _at_least_one(data: Data, cost: Floats) -> Floats:
     return np.maximum(cost, 1.0)
 
 
-def _sales(data: Data) -> Floats:
+def sales_matrix(data: Data) -> Floats:
     """Give the trade table as a matrix, with each region's sales to itself filled in as `trade.home` says."""
     sales, home = data.matrix(data.tables["trade"].rows, "value"), data.settings.trade.home
     if home != "table":

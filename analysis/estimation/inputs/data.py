@@ -1,5 +1,6 @@
 """The user's tables, checked, and the arrays that several estimators share. Matrices have origins as rows."""
 
+import copy
 import datetime
 import functools
 from pathlib import Path
@@ -48,6 +49,12 @@ class Data:
             for name, layout in _LAYOUTS.items()
             if name != "regions" and (source := getattr(settings.tables, name))
         }
+
+    def under(self, settings: Settings) -> "Data":
+        """Give the same tables, without reading them again, under other options."""
+        other = copy.copy(self)
+        other.settings, other.notes = settings, []
+        return other
 
     def lacks(self, *tables: str) -> list[str]:
         return [f"tables.{name}" for name in tables if name not in self.tables]

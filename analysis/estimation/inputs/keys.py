@@ -125,6 +125,7 @@ class MoveKeys(Section):
 class MatchingKeys(Section):
     recoveries: Literal["duration", "reported", "mixed"] = "duration"
     arrivals: StrictBool = False
+    outcome: Literal["new_cases", "cases"] = "new_cases"
 
 
 class CostChangeKeys(Section):

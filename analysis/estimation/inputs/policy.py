@@ -5,7 +5,6 @@ indicators, and a period's value is the mean of its days.
 """
 
 import numpy as np
-import pandas as pd
 
 from epimigrate.analysis.estimation.inputs.data import Data, Days
 from epimigrate.analysis.estimation.inputs.keys import Measure
@@ -66,7 +65,8 @@ def _in_force(data: Data, measure: Measure, days: Days) -> Floats:
     endings = rows[rows["policy"].isin(measure.ends or ())]
     orders = rows[rows["policy"].isin(measure.starts)].reindex(columns=["region", "date", "end"])
     force = np.zeros((*days.shape, data.size))
+    ended_in, ended_on = endings["region"].to_numpy(), endings["date"].to_numpy()
     for region, start, end in orders.fillna(np.inf).itertuples(index=False):
-        later: pd.Series[float] = endings["date"][(endings["region"] == region) & (endings["date"] >= start)]
+        later = ended_on[(ended_in == region) & (ended_on >= start)]
         force[(days >= start) & (days < min([end, *later])), region] = 1.0
     return force

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import epimigrate as em
+from epimigrate.analysis.estimation import published
 from epimigrate.analysis.estimation.regression import regress
 
 
@@ -156,3 +157,22 @@ def test_a_small_regressor_is_kept_and_a_collinear_one_is_not():
 def test_the_regression_library_turns_on_no_logging():
     program = f"import logging, {regress.__module__} as r; r._import_pyfixest(); print(logging.root.handlers)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+def test_matching_on_cumulative_cases_fits_those_and_says_so(world):
+    tables = {"regions": world.tables["regions"], "cases": world.tables["cases"]}
+    result = em.estimate(world.settings(tables), {"matching.outcome": "cases"})
+    rows = result.tables["by_tick"]
+    cumulative = world.tables["cases"]["cases"].to_numpy()[8:]
+    people = np.tile(world.population, 8)
+    susceptible = people - (cumulative - rows["new_cases"])
+    logs = pd.DataFrame({"y": np.log(cumulative / susceptible), "x": np.log(rows["infected"] / people)})
+    within = logs - logs.groupby(rows["region"]).transform("mean")
+    plain = (within.x @ within.y) / (within.x @ within.x)
+    assert result.parameters["estimate"]["matching_elasticity"] == pytest.approx(plain, rel=0.01)
+    assert abs(plain - world.phi) > 0.1
+    assert any("overstates" in note for note in result.notes)
+
+
+def test_the_published_cost_changes_are_rates_for_two_weeks():
+    assert np.exp([published.cost_changes(days)["VT"] for days in (14, 28)]) == pytest.approx([1.205, 1.205**2])
