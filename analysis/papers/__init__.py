@@ -1,1 +1,1 @@
-"""The papers, recomputed. Paper `a-name` is the package `a_name`, which defines `reproduce(data)`."""
+"""The papers, recomputed. Paper `a-name` is the package `a_name`, with `reproduce(data)` and the list `NUMBERED`."""

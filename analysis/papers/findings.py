@@ -9,15 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epimigrate.results.figure import save_figure
-from epimigrate.storage.output import check_folder, user_path, write_csv
+from epimigrate.storage.output import check_folder, user_path, write_csv, write_file
 
-FINDINGS = "findings.csv"
+FINDINGS, VERDICTS = "findings.csv", "numbered_results"
+VERDICT_PAGE = f"{VERDICTS}.md"
 
 
 class Finding(NamedTuple):
     """One published figure or claim beside ours. `holds` is computed, and is None if it cannot be judged."""
 
-    source: str  # as in "Table 4" or "Proposition 2"
+    source: str  # as in "Table 4", "Proposition 2" or, for another reading of the paper, "Table 3 [same period]"
     claim: str
     published: str
     ours: str
@@ -38,8 +39,11 @@ class Reproduction:
         """Write the findings, tables and figures. A folder that has any of their files is refused, unless asked."""
         tables = {FINDINGS: pd.DataFrame(self.findings)} | {f"{name}.csv": each for name, each in self.tables.items()}
         figures = {f"{name}.png": figure for name, figure in self.figures.items()}
+        pages = {VERDICT_PAGE: verdict_page([self])} if VERDICTS in self.tables else {}
         folder = user_path(folder)
-        check_folder(folder, [*tables, *figures], overwrite=overwrite)
+        check_folder(folder, [*tables, *figures, *pages], overwrite=overwrite)
+        for name, page in pages.items():
+            write_file(folder / name, page)
         for name, table in tables.items():
             write_csv(table, folder / name)
         for name, figure in figures.items():
@@ -51,7 +55,20 @@ class Reproduction:
             f"{marks[holds]:8} {source}: {claim}\n{'':8}   published: {published}\n{'':8}   ours:      {ours}"
             for source, claim, published, ours, holds in self.findings
         ]
-        return "\n\n".join(filter(None, [self.title, "\n".join(lines), "\n".join(self.notes)]))
+        by_status = self.tables[VERDICTS].groupby("status", sort=False) if VERDICTS in self.tables else ()
+        summary = [f"{str(status).capitalize()}: {', '.join(rows['result'])}." for status, rows in by_status]
+        return "\n\n".join(filter(None, [self.title, *map("\n".join, (lines, self.notes, summary))]))
+
+
+def verdict_page(papers: Sequence[Reproduction]) -> bytes:
+    """Give each paper's table of numbered results, as Markdown."""
+    lines = []
+    for paper in papers:
+        table = paper.tables[VERDICTS]
+        headings = [name.replace("_", " ").capitalize() for name in table.columns]
+        rows = [headings, ["---"] * len(headings), *table.itertuples(index=False)]
+        lines += [f"## {paper.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
+    return "\n".join(lines).encode()
 
 
 def combined(title: str, parts: Sequence[Reproduction], notes: Sequence[str] = ()) -> Reproduction:
@@ -63,3 +80,8 @@ def combined(title: str, parts: Sequence[Reproduction], notes: Sequence[str] = (
         {name: figure for part in parts for name, figure in part.figures.items()},
         [*notes, *(note for part in parts for note in part.notes)],
     )
+
+
+def matches(value: float, published: str) -> bool:
+    """Compare to the last digit printed."""
+    return bool(abs(value - float(published)) <= 0.5 * 10.0 ** -len(published.partition(".")[2]) + 1e-9)

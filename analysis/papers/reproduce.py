@@ -3,9 +3,11 @@
 import importlib
 import os
 import pkgutil
+from dataclasses import replace
 
 from epimigrate.analysis import papers
-from epimigrate.analysis.papers.findings import Reproduction
+from epimigrate.analysis.papers.findings import VERDICTS, Reproduction
+from epimigrate.analysis.papers.numbered import verdicts
 from epimigrate.errors import InputError
 from epimigrate.scenarios.errors import suggest
 from epimigrate.storage.output import user_path
@@ -20,7 +22,8 @@ def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Repr
 
     paper: "hospital", "trade", "two-patch" or "sorting". Any other raises InputError.
 
-    Returns the `findings`, each beside the published claim, with `tables` and `figures` that `save` writes.
+    Returns the `findings`, each beside the published claim, with `tables` and `figures` that `save` writes. The
+    table `numbered_results` gives the verdict on every numbered table, figure, proposition and lemma.
 
     >>> em.reproduce("sorting").findings[0]._fields
     ('source', 'claim', 'published', 'ours', 'holds')
@@ -32,4 +35,4 @@ def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Repr
         raise InputError(f"{data}: there is no such folder. Give the folder that holds the data tables.")
     package = importlib.import_module(f"{papers.__name__}.{paper.replace('-', '_')}")
     result: Reproduction = package.reproduce(data)
-    return result
+    return replace(result, tables={VERDICTS: verdicts(package.NUMBERED, result.findings), **result.tables})

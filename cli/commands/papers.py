@@ -17,18 +17,24 @@ def reproduce_command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Recompute the papers' tables and figures beside the published values."""
-    from epimigrate.analysis.papers.findings import FINDINGS
+    from epimigrate.analysis.papers.findings import FINDINGS, VERDICT_PAGE, verdict_page
     from epimigrate.analysis.papers.reproduce import paper_names, reproduce
-    from epimigrate.storage.output import check_folder
+    from epimigrate.storage.output import check_folder, write_file
 
     folders = {paper: out} if paper else {name: out and out / name for name in paper_names()}
     for wanted in filter(None, folders.values()):
         check_folder(wanted, [FINDINGS], overwrite=overwrite)
+    if out:
+        check_folder(out, [VERDICT_PAGE], overwrite=overwrite)
+    results = []
     for name, folder in folders.items():
-        result = reproduce(name, data=data)
+        results.append(result := reproduce(name, data=data))
         if folder:
             result.save(folder, overwrite=overwrite)
         typer.echo(f"{result}\n" + (f"\nTables and figures: {folder}\n" if folder else ""))
+    if out and not paper:
+        write_file(out / VERDICT_PAGE, verdict_page(results))
+        typer.echo(f"The verdict on every numbered result: {out / VERDICT_PAGE}")
 
 
 def estimate_command(

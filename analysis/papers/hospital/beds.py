@@ -97,7 +97,7 @@ def _welfare_findings(welfare: pd.DataFrame) -> list[Finding]:
         Finding("Figure 3", "the planner raises welfare at every split", "always", span, bool(gain["paper"].min() > 0)),
         Finding("Abstract", "the planner's gain", "up to 2%", span, bool(0 < gain["paper"].max() <= 0.02)),
         Finding(
-            "Section 4.3",
+            "Section 4.3, Figure 3",
             "the planner's gain",
             "about 25% to 27%",
             f"{span}; with Table 3 as printed, {printed / free - 1:.2%}",
@@ -115,7 +115,7 @@ def _welfare_findings(welfare: pd.DataFrame) -> list[Finding]:
             "the focus's beds at which the ratio of welfares peaks",
             "about 2,500",
             f"from {_BEDS[0]:,} to {_BEDS[-1]:,} it is highest at {top:,} (bounded {bounded_top:,})",
-            abs(top - 2500) <= _BEDS.step,
+            abs(top - 2500) <= 200,
         ),
     ]
 

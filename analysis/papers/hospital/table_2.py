@@ -1,4 +1,4 @@
-"""Table 2: an agent's chances of each city and state after a tick, in the three-city example."""
+"""Table 2 and Figure 1: an agent's chances of each city and state after a tick, in the three-city example."""
 
 import itertools
 
@@ -36,8 +36,8 @@ def transition_matrix(rates: Floats, start: Floats, given: dict[str, Floats], *,
     return matrix
 
 
-def parameters_of(result: em.Result) -> dict[str, Floats]:
-    return {key: values[0, 0] for key, values in result.scenario.parameters.items()}
+def parameters_of(scenario: em.Scenario) -> dict[str, Floats]:
+    return {key: values[0, 0] for key, values in scenario.parameters.items()}
 
 
 def reproduce() -> Reproduction:
@@ -45,7 +45,7 @@ def reproduce() -> Reproduction:
     for reading in ("paper", "bounded"):
         result = run_as(scenario, reading, flows=True)
         start = counts_at(result, 0)[0]
-        matrix = transition_matrix(rates_taken(result)[0], start, parameters_of(result), bounded=reading == "bounded")
+        matrix = transition_matrix(rates_taken(result)[0], start, parameters_of(scenario), bounded=reading == "bounded")
         errors.append(np.abs(np.einsum("si,sitj->tj", start, matrix) - counts_at(result, 1)[0]).max())
         matrices[reading] = matrix[None]
     matrices["agents"] = _observed(run_as(scenario, "agents", histories=scenario.population))
@@ -56,6 +56,7 @@ def reproduce() -> Reproduction:
     inside = seen["bounded"].between(seen["agents_low"] - 1e-12, seen["agents_high"] + 1e-12)[seen["bounded"] > 0]
     paper, bounded = table["paper"], table["bounded"]
     findings = [
+        _timeline(scenario),
         Finding(
             "Table 2",
             "the transition matrix carries the counts to those of equations 4 to 7",
@@ -73,6 +74,23 @@ def reproduce() -> Reproduction:
         ),
     ]
     return Reproduction("Table 2", findings, {"table_2": table})
+
+
+def _timeline(scenario: em.Scenario) -> Finding:
+    """Set the run beside the two orders. Were the disease first, it would see the counts from before moving."""
+    result, given = run_as(scenario, "paper", flows=True), parameters_of(scenario)
+    start, rates = counts_at(result, 0)[0], rates_taken(result)[0]
+    moving_first, moving_last = (
+        np.abs(np.einsum("si,sij->j", start, matrix[:, :, 3]) - counts_at(result, 1)[0, 3]).max()
+        for matrix in (transition_matrix(each, start, given, bounded=False) for each in (rates, 0 * rates))
+    )
+    return Finding(
+        "Figure 1",
+        "people move first, and are then treated in their new city",
+        "a diagram",
+        f"each city's dead are within {moving_first:.0e} of that order's, and up to {moving_last:.1f} from the reverse",
+        bool(moving_first < 1e-6 < moving_last),
+    )
 
 
 def _observed(result: em.Result) -> Floats:

@@ -1,7 +1,11 @@
-"""Table 3: do its linear systems give the equilibrium and the optimum?
+"""Tables 3 and A.1: do their linear systems give the equilibrium and the optimum?
 
 With E the routes' incidence (+1 at the origin, −1 at the destination), every block of A is
-E · diag(weights) · Eᵀ · diag(people at the origin) / k. It shares no code with the rules.
+E · diag(weights) · Eᵀ · diag(people at the origin) / k. It shares no code with the rules. Table A.1 is Table 3
+with no contagion. Both depart from that form in the planner's rows for the infected, where
+
+    (I, ij) and (I, kj)    lack the factor 2 that the block's other entries have
+    (S, ki) and (S, kj)    are 0, so the susceptible who come from third cities are not counted
 """
 
 import numpy as np
@@ -14,7 +18,7 @@ from epimigrate.scenarios.arrays.start import expected_start
 
 
 def dense_system(scenario: em.Scenario, *, as_printed: bool = False) -> tuple[Floats, Floats]:
-    """Give A and B, with the susceptible first. `as_printed` keeps Table 3's two slips in the planner's rows."""
+    """Give A and B, with the susceptible first. `as_printed` keeps Table 3's slips in the planner's rows."""
     given = {key: values[0, 0] for key, values in scenario.parameters.items()}
     susceptible, infected, recovered, _ = expected_start(scenario)[:, 0]
     origin, destination, fee = scenario.routes.origin, scenario.routes.destination, given["fee"][0]
@@ -35,7 +39,7 @@ def dense_system(scenario: em.Scenario, *, as_printed: bool = False) -> tuple[Fl
         matrix[size:, :size] = block(contagion, susceptible)
     if planned and as_printed:
         matrix[size:, :size] *= (origin == origin[:, None]) | (origin == destination[:, None])
-        matrix[range(size, 2 * size), range(size, 2 * size)] /= 2.0
+        matrix[size:, size:][destination == destination[:, None]] /= 2.0
     matrix[np.diag_indices(2 * size)] += 1.0
     pushes = contagion * infected, counted * crowding * infected + planned * contagion * susceptible
     return matrix, np.concatenate([incidence @ push / fee + given["natural_rate"][0] for push in pushes])
@@ -62,34 +66,39 @@ def run_as_printed(scenario: em.Scenario) -> em.Result:
 
 
 def reproduce() -> Reproduction:
-    free, planned, five = three_cities(), three_cities("planner"), table_4_case("I", "planner")
-    printed, mended = _gap(planned, as_printed=True), _gap(planned, as_printed=False)
+    five = table_4_case("I", "planner")
     saddle, least = run_as(five, "paper").outcomes["bound_saddle"].any(), _ours(five).min()
-    findings = [
+    optimum = Finding(
+        "Section 3.2",
+        "the first-order point is the best feasible policy in Table 4's Case I",
+        "taken as given",
+        f"it is {'a saddle' if saddle else 'a maximum'}, and its least rate is {least:.3f}",
+        bool(not saddle and least >= 0.0),
+    )
+    return Reproduction(
+        "Table 3", [*_systems("Table 3", {}), *_systems("Table A.1", {"disease.transmission": 0}), optimum]
+    )
+
+
+def _systems(source: str, changes: dict[str, float]) -> list[Finding]:
+    free, planned = _gap(three_cities("laissez-faire", changes), as_printed=True), three_cities("planner", changes)
+    printed, mended = _gap(planned, as_printed=True), _gap(planned, as_printed=False)
+    return [
         Finding(
-            "Table 3",
+            source,
             "A_L η = B_L gives the laissez-faire equilibrium",
             "formulas only",
-            f"its three-city rates are within {_gap(free, as_printed=True):.0e} of ours",
-            _gap(free, as_printed=True) < 1e-9,
+            f"its three-city rates are within {free:.0e} of ours",
+            free < 1e-9,
         ),
         Finding(
-            "Table 3",
+            source,
             "A_O η = B_O gives the first-order point of welfare",
             "formulas only",
-            f"its three-city rates are off by up to {printed:.3f}, and by {mended:.0e} once the infected block's "
-            "diagonal has its factor 2 and susceptible inflows from third cities are counted",
+            f"its three-city rates are off by up to {printed:.3f}, and by {mended:.0e} once its slips are mended",
             printed < 1e-9,
         ),
-        Finding(
-            "Section 3.2",
-            "the first-order point is the best feasible policy in Table 4's Case I",
-            "taken as given",
-            f"it is {'a saddle' if saddle else 'a maximum'}, and its least rate is {least:.3f}",
-            bool(not saddle and least >= 0.0),
-        ),
     ]
-    return Reproduction("Table 3", findings)
 
 
 def _ours(scenario: em.Scenario) -> Floats:

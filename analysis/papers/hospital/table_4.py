@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.analysis.death_rates import normalised_sd
-from epimigrate.analysis.papers.findings import Finding, Reproduction
+from epimigrate.analysis.papers.findings import Finding, Reproduction, matches
 from epimigrate.analysis.papers.hospital.setups import (
     CASES,
     READINGS,
@@ -54,10 +54,6 @@ def row_of(case: str, row: str, reading: str) -> Floats:
     return measures(*(counts_at(result, 1) for result in results))
 
 
-def matches(value: float, published: str) -> bool:
-    return abs(value - float(published)) <= 0.5 * 10.0 ** -len(published.partition(".")[2]) + 1e-9
-
-
 def reproduce() -> Reproduction:
     table = pd.concat([_compare(case, row) for case in CASES for row in _ROWS], ignore_index=True)
     findings = []
@@ -67,9 +63,11 @@ def reproduce() -> Reproduction:
             findings.append(_finding(row, measure, cells))
     readings = _other_readings()
     planned = table.dropna(subset="table_3_as_printed")
-    fitted = sum(map(matches, planned["table_3_as_printed"], planned["published"]))
+    fitted = planned[list(map(matches, planned["table_3_as_printed"], planned["published"]))]
+    which = "".join(f"; Case {row.case}'s {row.measure} is {row.published}" for row in fitted.itertuples())
     notes = [
-        f"Solving Table 3 as printed gives {fitted} of the {len(planned)} planner figures in Table 4's Cases I to IV.",
+        f"Solving Table 3 as printed gives {len(fitted)} of the {len(planned)} planner figures in Table 4's Cases I "
+        f"to IV{which}.",
         f"Of {len(readings)} ways to count new infections under laissez-faire, the best gives "
         f"{readings['matches'].max()} of the {2 * len(CASES)} published case counts and SDs with contagion.",
     ]
@@ -98,7 +96,7 @@ def _finding(row: str, measure: str, cells: pd.DataFrame) -> Finding:
         + (format(cell["paper"], style) if row == "initial" else in_words(cell, style))
         for cell in cells.to_dict("records")
     ]
-    claim = f"{row}, {measure}: {cells['matches'].sum()} of {len(cells)} cases match"
+    claim = f"{row}, {measure}, in every case"
     return Finding(
         "Table 4", claim, ", ".join(cells["published"]), f"\n{'':22}".join(lines), bool(cells["matches"].all())
     )
@@ -136,7 +134,7 @@ def _other_readings() -> pd.DataFrame:
         published = _PUBLISHED[case][1].split()
         for choice in itertools.product(*(each.items() for each in choices)):
             names, (susceptible, infected, people, ceiling) = zip(*choice, strict=True)
-            new = susceptible * np.minimum(parameters_of(result)["transmission"] * infected / people, ceiling)
+            new = susceptible * np.minimum(parameters_of(result.scenario)["transmission"] * infected / people, ceiling)
             other = np.array([[moved[0] - new, end[1] + new - (moved[0] - end[0]), end[2], end[3]]])
             ours = measures(other, other)[0]
             rows.append((*names, matches(ours[2], published[2]) + matches(ours[3], published[3])))

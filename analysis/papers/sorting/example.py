@@ -1,5 +1,6 @@
 """The bundled scenario as a case of the paper, and other cases drawn within its assumptions."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +63,9 @@ class Example:
     def states(self, cost: float) -> SteadyStates:
         return sorting_steady_states(em.load(self.scenario, {"migration.cost": cost}))
 
-    def runs(self, cost: float, start: Floats) -> Runs:
+    def runs(self, cost: float, start: Floats, others: Mapping[str, object] | None = None) -> Runs:
         people = self.scenario.spec.cities[0].population
-        changes: dict[str, object] = {"ticks": _TICKS, "migration.cost": cost}
+        changes: dict[str, object] = {"ticks": _TICKS, "migration.cost": cost, **(others or {})}
         changes |= {f"cities.{city}.infected": round(share * people) for city, share in enumerate(start.tolist())}
         scenarios = (em.load(self.scenario, changes | {"migration.expectations": kind}) for kind in _EXPECTATIONS)
         results = [em.run(each, engine="meanfield", flows=True, progress=False) for each in scenarios]

@@ -7,7 +7,7 @@ import numpy as np
 
 from epimigrate.analysis.equilibria.sorting_economy import HEALTHY, SICK, TwoCities, clearing_burden, values
 from epimigrate.analysis.papers.findings import Finding
-from epimigrate.analysis.papers.sorting.example import HILL, MARSH, SAMPLES, Example
+from epimigrate.analysis.papers.sorting.example import HILL, MARSH, Example
 from epimigrate.scenarios.array_types import Floats
 
 _ROUNDING = 1e-9
@@ -54,8 +54,8 @@ def welfare_findings(example: Example, drawn: list[TwoCities]) -> Iterator[Findi
         "at one cost of moving, the sorted steady states are Pareto superior to the one without migration",
         "nobody loses",
         f"at a cost of {example.costs.under_m_prime:g}, {_spread(over_unsorted)}; "
-        f"the first is superior in {cases} of {SAMPLES} drawn cases",
-        is_improvement(gains(unsorted, first)) and is_improvement(gains(unsorted, second)) and cases == SAMPLES,
+        f"the first is superior in {cases} of {len(drawn)} drawn cases",
+        is_improvement(gains(unsorted, first)) and is_improvement(gains(unsorted, second)) and cases == len(drawn),
     )
     changes, cases = _role_gains(economy), sum(is_improvement(_role_gains(each)) for each in drawn)
     yield Finding(
@@ -63,9 +63,9 @@ def welfare_findings(example: Example, drawn: list[TwoCities]) -> Iterator[Findi
         "the sorted state whose sink is less disease-prone has lower prevalence, and is Pareto superior",
         "nobody loses",
         f"{second.prevalence.mean():.1%} are sick against {first.prevalence.mean():.1%}. Comparing sink with sink, as "
-        f"the paper does, {_spread(changes)}, and it is superior in {cases} of {SAMPLES} drawn cases. Comparing the "
+        f"the paper does, {_spread(changes)}, and it is superior in {cases} of {len(drawn)} drawn cases. Comparing the "
         f"hill with the hill, its worst-placed residents' values change by {gains(first, second).min():+.3f}",
-        bool(second.prevalence.sum() < first.prevalence.sum()) and is_improvement(changes) and cases == SAMPLES,
+        bool(second.prevalence.sum() < first.prevalence.sum()) and is_improvement(changes) and cases == len(drawn),
     )
     changes = gains(lot(economy.at_cost(example.costs.high), economy.endemic), first)
     yield Finding(

@@ -9,12 +9,11 @@ import pandas as pd
 from epimigrate.analysis.equilibria.sorting_economy import TwoCities, crossing_cost, rent_bounds
 from epimigrate.analysis.equilibria.sorting_states import find_states, growth
 from epimigrate.analysis.papers.findings import Finding
-from epimigrate.analysis.papers.sorting.example import HILL, MARSH, OUTBREAK, SAMPLES, Example, drawn_economies
+from epimigrate.analysis.papers.sorting.example import HILL, MARSH, OUTBREAK, Example
 from epimigrate.analysis.papers.sorting.pareto import welfare_findings
 
 
-def findings(example: Example, curves: pd.DataFrame) -> list[Finding]:
-    drawn = drawn_economies()
+def findings(example: Example, curves: pd.DataFrame, drawn: list[TwoCities]) -> list[Finding]:
     return [
         *_figures(example, curves, drawn),
         _directions(example, drawn),
@@ -50,8 +49,8 @@ def _figures(example: Example, curves: pd.DataFrame, drawn: list[TwoCities]) -> 
         "with the less disease-prone city as the sink, the curves cross at a lower cost",
         "0 < m′ < m*",
         f"m′ = {m_prime:.6f} from the Bellman equations, and {example.m_prime:.6f} in closed form; "
-        f"0 < m′ < m* in {ordered} of {SAMPLES} drawn cases",
-        bool(0 < m_prime < m_star) and ordered == SAMPLES,
+        f"0 < m′ < m* in {ordered} of {len(drawn)} drawn cases",
+        bool(0 < m_prime < m_star) and ordered == len(drawn),
     )
 
 
@@ -67,9 +66,9 @@ def _directions(example: Example, drawn: list[TwoCities]) -> Finding:
         "Proposition 1",
         "the healthy move only to the healthy city, and the sick only away from it",
         "always",
-        f"at every steady state of {cases} of {SAMPLES} drawn cases; in runs, {wrong.sum():,.0f} of "
+        f"at every steady state of {cases} of {len(drawn)} drawn cases; in runs, {wrong.sum():,.0f} of "
         f"{flows['people'].sum():,.0f} moves go the other way",
-        cases == SAMPLES and wrong.empty and not flows.empty,
+        cases == len(drawn) and wrong.empty and not flows.empty,
     )
 
 
@@ -105,8 +104,8 @@ def _sorted_states(example: Example, drawn: list[TwoCities]) -> Iterator[Finding
             claim,
             f"({state[0]:.4g}, {state[1]:.4g})",
             f"at a cost of {0.99 * threshold:.4f}, an outbreak in the healthy city ends at {runs.ending}; "
-            f"the state is stable in {cases} of {SAMPLES} drawn cases",
-            runs.reach(state) and not runs.flows.empty and cases == SAMPLES,
+            f"the state is stable in {cases} of {len(drawn)} drawn cases",
+            runs.reach(state) and not runs.flows.empty and cases == len(drawn),
         )
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from epimigrate.analysis.equilibria.games import REGIMES, WELFARES, policy_game
+import epimigrate as em
+from epimigrate.analysis.equilibria.games import REGIMES, WELFARES
 from epimigrate.analysis.papers.findings import Finding, Reproduction
 from epimigrate.analysis.papers.trade.region_statics import three_regions
 
+LEVELS = tuple(tenths / 10 for tenths in range(11))
 _STRICT, _LOOSE = (0.0, 0.0), (1.0, 1.0)
 # By figure: where the outbreak starts, and the published choices of REGIMES under the short-sighted definition.
 _PUBLISHED = {
@@ -20,7 +22,7 @@ def games() -> Reproduction:
     part = Reproduction("", [])
     for number, (outbreak, short_sighted) in _PUBLISHED.items():
         start = {"cities.one.infected": 0} | {f"cities.{name}.infected": 1000 for name in outbreak}
-        game, where = policy_game(three_regions(start), progress=False), " and ".join(outbreak)
+        game, where = em.policy_game(three_regions(start), levels=LEVELS, progress=False), " and ".join(outbreak)
         for definition, published in zip(WELFARES, ((_STRICT,) * 3, short_sighted), strict=True):
             rows = game.choices[game.choices.definition == definition]
             ours = [

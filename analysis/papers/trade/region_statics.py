@@ -28,6 +28,7 @@ _STATICS = {
     "disease.death": (0.002, 0.03, 0, -1),
     "disease.contact": (0.0, 1.0, 0, 1),
 }
+LEVELS = 8
 _WORDS = {1: "rises", 0: "is unchanged", -1: "falls", None: "is not monotone"}
 
 
@@ -35,7 +36,7 @@ def comparative_statics() -> Reproduction:
     rows = [
         (name, level, *em.steady_state(three_regions(_change(name, level))).table.iloc[0, -3:-1])
         for name, (low, high, *_) in _STATICS.items()
-        for level in np.linspace(low, high, 8).tolist()
+        for level in np.linspace(low, high, LEVELS).tolist()
     ]
     table = pd.DataFrame(rows, columns=["parameter", "level", "value_susceptible", "value_infected"])
     gaps = table.value_susceptible - table.value_infected

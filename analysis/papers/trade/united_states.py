@@ -1,154 +1,110 @@
-"""The trade paper's evidence from 51 regions: Tables 2 and 3, the estimates of section 5.1, and section 6.
+"""The trade paper's evidence from 51 regions: its data and regressions, the estimates of section 5.1, and section 6."""
 
-A regression coefficient holds if the published one is within two of our standard errors, and is left open if
-zero is too. A simulated total has no standard error, and holds if it is within 10%.
-"""
-
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.estimation import published
-from epimigrate.analysis.papers.findings import Finding, Reproduction
+from epimigrate.analysis.papers.findings import Finding, Reproduction, combined
+from epimigrate.analysis.papers.trade import us_descriptions, us_regressions
+from epimigrate.analysis.papers.trade.us_claims import EXTRA_CASES, GROWTH, judge_calibration
 from epimigrate.analysis.papers.trade.us_figures import draw_united_states
-from epimigrate.analysis.papers.trade.us_runs import Calibrated, calibrate
+from epimigrate.analysis.papers.trade.us_regressions import SAME_PERIOD, judge_table, stacked
+from epimigrate.analysis.papers.trade.us_runs import (
+    CALIBRATIONS,
+    MAIN,
+    NO_POLICY,
+    PUBLISHED,
+    Calibrated,
+    UnitedStates,
+)
 
-_EXTRA_CASES = {"no-cost-changes": 56_100, "no-policy": 31_600_000}
-_GROWTH = {
-    "no-cost-changes": {"VT": 0.172, "NH": 0.071, "WA": -0.096, "IN": -0.069, "MN": -0.054},
-    "no-policy": {"NY": 0.839, "CA": 0.715},
+# θ takes the ends of Table A.1's range, and κ the lowest value that footnote 16 cites.
+ROBUSTNESS = {
+    "σ": ("substitution", (1.5, 3.0)),
+    "θ": ("values.trade_elasticity", (2.061, 3.239)),
+    "κ": ("values.dispersion", (1.36,)),
 }
-_SECTIONS = {"no-cost-changes": "Section 6.2", "no-policy": "Section 6.3"}
-_WITHOUT = {"no-cost-changes": "the changes in moving costs", "no-policy": "containment policies"}
-
-Runs = dict[str, Calibrated]
+_EXTRAS = ["extra_without_cost_changes", "extra_without_policies"]
 
 
-def reproduce_united_states(data: Path) -> Reproduction:
-    runs = calibrate(data)
-    ours, papers = (run.estimation.tables for run in runs.values())
-    tables = {
-        "table_2": ours["mobility_regressions"],
-        "table_3": _stacked(
-            {"lagged": ours["case_regressions"], "same period": papers["case_regressions"]}, "exposure"
-        ),
-        "table_a1": ours["trade_regressions"],
-        "table_a2": ours["migration_regressions"],
-        "us_parameters": _stacked({name: run.estimation.tables["parameters"] for name, run in runs.items()}),
-        "us_cases": _stacked({name: run.estimation.tables["by_tick"] for name, run in runs.items()}),
-        "us_states": _stacked({name: run.states.reset_index() for name, run in runs.items()}),
-        "us_counterfactuals": _counterfactuals(runs),
-    }
-    findings = [*_regressions(tables), *_estimates(runs), *_baseline(runs), *_experiments(runs)]
-    return Reproduction("The United States in 2020", findings, tables, draw_united_states(runs), _reasons(runs))
-
-
-def _stacked(tables: dict[str, pd.DataFrame], label: str = "calibration") -> pd.DataFrame:
-    return pd.concat(tables, names=[label]).reset_index(level=0).reset_index(drop=True)
-
-
-def _counterfactuals(runs: Runs) -> pd.DataFrame:
-    rows = [
-        (name, without, run.states["reported"].sum(), run.states["baseline"].sum(), run.extra_cases(without), printed)
-        for name, run in runs.items()
-        for without, printed in _EXTRA_CASES.items()
+def reproduce_united_states(folder: Path) -> Reproduction:
+    country = UnitedStates(folder)
+    runs = {name: country.calibrate(options) for name, options in CALIBRATIONS.items()}
+    parts = [
+        us_descriptions.summary_statistics(country.data(SAME_PERIOD)),
+        us_descriptions.policies(country.data()),
+        us_regressions.reduced_forms(country),
+        us_regressions.table_a1(country.data()),
+        us_regressions.cost_distributions(country.data(PUBLISHED)),
+        _calibrations(runs),
+        _robustness(country, runs[MAIN]),
     ]
-    return pd.DataFrame(rows, columns=["calibration", "counterfactual", "reported", "baseline", "extra", "published"])
+    return combined("The United States in 2020", parts)
 
 
-def _each(runs: Runs, describe: Callable[[Calibrated], str]) -> str:
-    return "; ".join(f"{describe(run)} with {name}" for name, run in runs.items())
+def _calibrations(runs: dict[str, Calibrated]) -> Reproduction:
+    ours = runs[MAIN].estimation.tables
+    by_state = {
+        name: run.states.join(pd.concat([each.add_suffix(f"_{case}") for case, each in run.runs.items()], axis=1))
+        for name, run in runs.items()
+    }
+    printed = {"calibration": "the paper", **dict(zip(_EXTRAS, EXTRA_CASES.values(), strict=True))}
+    totals = pd.DataFrame([*({"calibration": name, **run.totals()} for name, run in runs.items()), printed])
+    tables = {
+        "table_a2": ours["migration_regressions"],
+        "us_trade_elasticity": ours["trade_regressions"],
+        "us_parameters": stacked(
+            {name: run.estimation.tables["parameters"] for name, run in runs.items()}, "calibration"
+        ),
+        "us_matching": stacked(
+            {name: run.estimation.tables["matching_regression"] for name, run in runs.items()}, "calibration"
+        ),
+        "us_cases": stacked({name: run.estimation.tables["by_tick"] for name, run in runs.items()}, "calibration"),
+        "us_states": stacked({name: table.reset_index() for name, table in by_state.items()}, "calibration"),
+        "us_counterfactuals": totals,
+    }
+    findings = list(judge_table("Table A.2", tables["table_a2"]))
+    findings += [finding for name, run in runs.items() for finding in judge_calibration(name, run)]
+    return Reproduction("", findings, tables, draw_united_states(runs), _reasons(runs))
 
 
-def _coefficient(source: str, claim: str, row: "pd.Series[float]") -> Finding:
-    close = abs(row["estimate"] - row["published"]) <= 2 * row["std_error"]
-    vague = close and row["published"] != 0 and abs(row["estimate"]) < 2 * row["std_error"]
-    ours = f"{row['estimate']:.4g} (standard error {row['std_error']:.2g})"
-    return Finding(source, claim, f"{row['published']:g}", ours, None if vague else bool(close))
+def _robustness(country: UnitedStates, main: Calibrated) -> Reproduction:
+    """The paper promises these checks and prints none, so there is nothing to mark. Each fits the costs again."""
+    usual, findings, rows = main.totals(), [], []
+    for symbol, (key, levels) in ROBUSTNESS.items():
+        totals = {level: country.calibrate({**main.options, key: level}).totals() for level in levels}
+        rows += [{"parameter": symbol, "value": level, **each} for level, each in totals.items()]
+        ours = "; ".join(
+            f"at {level:g}, " + " and ".join(f"{each[name] / usual[name] - 1:+.2%}" for name in _EXTRAS)
+            for level, each in totals.items()
+        )
+        claim = f"how the extra cases of sections 6.2 and 6.3 change with {symbol}"
+        findings.append(Finding("Section 5.1", claim, "not reported", ours, None))
+    return Reproduction("", findings, {"us_robustness": pd.DataFrame(rows)})
 
 
-def _term(table: pd.DataFrame, column: int, term: str) -> "pd.Series[float]":
-    return table[(table["column"] == column) & (table["term"] == term)].iloc[0]
-
-
-def _regressions(tables: dict[str, pd.DataFrame]) -> Iterator[Finding]:
-    mobility, cases = tables["table_2"], tables["table_3"]
-    observations = int(mobility["observations"].iloc[0])
-    yield Finding("Table 2", "observations", "30,600", f"{observations:,}", observations == 30_600)
-    for term in ("log_distance", "border", "infection_destination", "quarantine_destination"):
-        yield _coefficient("Table 2", f"column 1, {term}", _term(mobility, 1, term))
-    for column in (1, 5):
-        yield _coefficient("Table 3", f"column {column}, policy", _term(cases, column, "policy"))
-        for timing, table in cases.groupby("exposure"):
-            yield _coefficient("Table 3", f"column {column}, exposure ({timing})", _term(table, column, "exposure"))
-    yield _coefficient("Table A.2", "column 4, real wage gap", _term(tables["table_a2"], 4, "real_wage_gap"))
-
-
-def _estimates(runs: Runs) -> Iterator[Finding]:
-    parameters = runs["our estimates"].estimation.parameters
-    for name, row in parameters.dropna(subset="published").iterrows():
-        yield _coefficient("Section 5.1", str(name), row)
-    largest = {name: run.states["transmission"].max() for name, run in runs.items()}
-    ours = _each(runs, lambda run: f"at most {run.states['transmission'].max():.3f}")
-    yield Finding(
-        "Figure 5", "the matching scale in dense states", "above 0.2", ours, bool(max(largest.values()) > 0.2)
-    )
-    signs = pd.Series(published.cost_changes(days_per_tick=14)).apply(np.sign)
-
-    def agreeing(run: Calibrated) -> int:
-        return int((np.sign(run.states["cost_change"].reindex(signs.index)) == signs).sum())
-
-    ours = _each(runs, lambda run: f"{agreeing(run)} of {len(signs)} signs agree")
-    holds = any(agreeing(run) == len(signs) for run in runs.values())
-    yield Finding(
-        "Figure 4", "changes in the cost of entry", "up in VT, NH, UT, ME; down in WA, IN, MN, GA", ours, holds
-    )
-
-
-def _baseline(runs: Runs) -> Iterator[Finding]:
-    def describe(run: Calibrated) -> str:
-        near = (run.states["baseline"] / run.states["reported"]).between(2 / 3, 1.5)
-        return f"{run.states['baseline'].sum():,.0f} cases, {near.sum()} states within a factor of 1.5,"
-
-    reported = runs["our estimates"].states["reported"].sum()
-    ours = f"{reported:,.0f} reported from 7 March to 10 July; {_each(runs, describe)}"
-    yield Finding("Figure 13", "the baseline against reported cases", "drawn, with no figure given", ours, None)
-
-
-def _experiments(runs: Runs) -> Iterator[Finding]:
-    for without, printed in _EXTRA_CASES.items():
-        extra = {name: run.extra_cases(without) for name, run in runs.items()}
-        ours = "; ".join(f"{cases:+,.0f} with {name}" for name, cases in extra.items())
-        close = any(abs(cases / printed - 1) < 0.1 for cases in extra.values())
-        yield Finding(_SECTIONS[without], f"extra cases without {_WITHOUT[without]}", f"{printed:+,}", ours, close)
-        theirs = pd.Series(_GROWTH[without])
-        growth = runs["published values"].growth(without).reindex(theirs.index)
-        ours, close = f"{_percentages(growth)} with published values", bool(np.allclose(growth, theirs, rtol=0.1))
-        yield Finding(_SECTIONS[without], "the change in a state's cases", _percentages(theirs), ours, close)
-
-
-def _percentages(growth: "pd.Series[float]") -> str:
-    return ", ".join(f"{state} {change:+.1%}" for state, change in growth.items())
-
-
-def _reasons(runs: Runs) -> list[str]:
-    ours, papers = runs.values()
-    reported, effect = ours.states["reported"].sum(), ours.estimation.parameters.loc["policy_effect"]
-    implied = _EXTRA_CASES["no-policy"] / max(_GROWTH["no-policy"].values())
+def _reasons(runs: dict[str, Calibrated]) -> list[str]:
+    implied, reported = EXTRA_CASES[NO_POLICY] / max(GROWTH[NO_POLICY].values()), runs[MAIN].states["reported"].sum()
     return [
+        f"Each calibration is judged apart, and only '{MAIN}' decides a verdict. A reading marked 'in hindsight' was "
+        "chosen after seeing the published figures, so a match there is weak evidence.",
+        *(
+            f"With {name}, the options of `estimate` are: "
+            + " ".join(f"{key}={str(value).lower()}" for key, value in run.options.items())
+            for name, run in runs.items()
+        ),
+        "The data do not identify κ. Equation 18's slope has the wrong sign, here and in the paper, so every "
+        "calibration borrows the published 2.97.",
         f"Section 6.3: at the largest rise that the paper gives, its 31.6 million needs a baseline of "
-        f"{implied / 1e6:.0f} million cases, {implied / reported:.0f} times those reported. With its "
-        f"values, our cases rise by {papers.extra_cases('no-policy') / papers.states['baseline'].sum():.0%}. "
-        f"Its policy index is not public; on ours the policy effect is {effect['estimate']:.4f} "
-        f"(standard error {effect['std_error']:.4f}), against its {effect['published']}.",
+        f"{implied / 1e6:.0f} million cases, {implied / reported:.0f} times those reported.",
         "Section 6.2: the total is a small difference of gains and losses between states. Its size and sign depend on "
         "how many people move in a tick and on cost_changes.limit, and the paper states neither.",
+        "Phones record visits, and the model takes them for moves. States' populations then shift by far more than "
+        "they did, so read changes by state as directions, not sizes.",
         *(f"With {name}, {note}" for name, run in runs.items() for note in run.estimation.notes if _is_caveat(note)),
     ]
 
 
 def _is_caveat(note: str) -> bool:
-    """Tell the notes on an estimate from those on reading a table."""
-    return not note.startswith(("tables.", "matching:"))
+    """Leave out the notes on reading a table, and on κ, which has its own."""
+    return not note.startswith(("tables.", "matching:", "dispersion:"))

@@ -1,60 +1,69 @@
-"""Figures 1, 4, 5 and 13 to 15, for the United States."""
+"""Figures 4, 5 and 13 to 15, for the United States."""
 
 import math
-from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.papers.trade.us_runs import Calibrated
+from epimigrate.analysis.papers.trade.us_runs import NO_COST_CHANGES, NO_POLICY, Calibrated
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
 
 _PANELS_ACROSS = 9
+_Panels = dict[str, dict[str, "pd.Series[float]"]]  # by calibration and measure
 
 
 def draw_united_states(runs: dict[str, Calibrated]) -> dict[str, Figure]:
-    rise = "% change in cases to 10 July"
+    """Calibrations differ tenfold, so each has a row of its own."""
+    rates = {name: {"log cost per tick": run.states["cost_change"]} for name, run in runs.items()}
+    scales = {name: {"χ": run.states["transmission"]} for name, run in runs.items()}
     return {
-        "figure_1": _policy(next(iter(runs.values())).estimation.tables["by_tick"]),
-        "figure_4": _by_state(
-            runs, "Change in the cost of entry", "log cost per tick", lambda run: run.states["cost_change"]
-        ),
-        "figure_5": _by_state(runs, "Scale of the matching function", "χ", lambda run: run.states["transmission"]),
+        "figure_4": _by_state("Figure 4: change in the cost of entry", rates),
+        "figure_5": _by_state("Figure 5: scale of the matching function", scales),
         "figure_13": _baseline(runs),
-        "figure_14": _by_state(
-            runs, "No change in moving costs", rise, lambda run: 100 * run.growth("no-cost-changes")
-        ),
-        "figure_15": _by_state(runs, "No containment policies", rise, lambda run: 100 * run.growth("no-policy")),
+        "figure_14": _by_state("Figure 14: no change in moving costs", _effects(runs, NO_COST_CHANGES)),
+        "figure_15": _by_state("Figure 15: no containment policies", _effects(runs, NO_POLICY)),
     }
 
 
-def _policy(by_tick: pd.DataFrame) -> Figure:
-    index = by_tick.pivot(index="tick", columns="region", values="policy")
-    figure, (panel,) = new_figure("The policy index: each state, and their mean", 1, 1)
-    panel.plot(index, color="#BBBBBB", linewidth=0.5)
-    panel.plot(index.mean(axis=1), color=COLOURS[0], linewidth=2)
-    panel.set(xlabel="fortnight, from 7 March 2020", ylabel="index", ylim=(0, 100))
-    return figure
+def _effects(runs: dict[str, Calibrated], without: str) -> _Panels:
+    return {
+        name: {
+            "cases, % change": 100 * run.growth(without),
+            "chance of infection, basis points": 1e4 * run.rise(without, "chance"),
+            "share of output, % change": 100 * run.growth(without, "output_share"),
+        }
+        for name, run in runs.items()
+    }
 
 
-def _by_state(
-    runs: dict[str, Calibrated], title: str, unit: str, measure: Callable[[Calibrated], "pd.Series[float]"]
-) -> Figure:
-    values = pd.DataFrame({name: measure(run) for name, run in runs.items()})
-    values = values.sort_values(list(runs)[-1])
-    figure, (panel,) = new_figure(title, 1, 1)
-    figure.set_size_inches(11, 4)
-    places, width = np.arange(len(values)), 0.8 / len(runs)
-    for number, name in enumerate(runs):
-        panel.bar(
-            places + (number + 0.5) * width - 0.4, values[name], width, color=COLOURS[number], label=_legend(name)
-        )
-    panel.set_xticks(places, [plain_text(state) for state in values.index], fontsize=7)
-    panel.set(ylabel=unit, xlim=(-0.6, len(values) - 0.4))
-    figure.legend(loc="outside lower center", ncols=len(runs), frameon=False)
+def _by_state(title: str, rows: _Panels) -> Figure:
+    cells = [
+        (name, colour, *measure)
+        for (name, row), colour in zip(rows.items(), COLOURS, strict=False)
+        for measure in row.items()
+    ]
+    figure, panels = new_figure(title, len(rows), len(cells) // len(rows))
+    figure.set_size_inches(7 * len(cells) // len(rows), 2.6 * len(rows))
+    for panel, (name, colour, unit, values) in zip(panels, cells, strict=True):
+        ranked = values.sort_values()
+        panel.vlines(range(len(ranked)), 0, ranked, color=colour, linewidth=5)
+        panel.set_xticks([])
+        for place, state in enumerate(ranked.index):  # far quicker to draw than as many ticks
+            panel.text(
+                place,
+                -0.02,
+                plain_text(state),
+                fontsize=6,
+                rotation=90,
+                ha="center",
+                va="top",
+                transform=panel.get_xaxis_transform(),
+            )
+        panel.set_ylabel(unit, fontsize=8)
+        panel.set_title(_legend(name), fontsize=9)
+        panel.set_xlim(-1, len(ranked))
     return figure
 
 
@@ -64,7 +73,7 @@ def _baseline(runs: dict[str, Calibrated]) -> Figure:
     curves |= {_legend(name): _cumulative(run, "model_new_cases") for name, run in runs.items()}
     rows = math.ceil(len(first.states) / _PANELS_ACROSS)
     figure, panels = new_figure(
-        "Cumulative cases as % of the population, by fortnight from 7 March", rows, _PANELS_ACROSS
+        "Figure 13: cumulative cases as % of the population, by fortnight from 7 March", rows, _PANELS_ACROSS
     )
     figure.set_size_inches(14, 1.5 * rows + 0.8)
     for panel, state in zip(panels, first.states.index, strict=False):
@@ -91,5 +100,5 @@ def _label(panel: Axes, state: str) -> None:
 
 
 def _legend(calibration: str) -> str:
-    """Make plain that neither series is read off the paper's figures."""
+    """Make plain that no series is read off the paper's figures."""
     return f"our run with {calibration}"

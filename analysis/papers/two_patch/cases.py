@@ -14,6 +14,7 @@ DAYS = 60
 LOW_RATES = (4.3e-9, 4.3e-7)  # the paper's Table 4
 USUAL_RATE = 0.004319
 TRAVEL_RATES = (0.0, *LOW_RATES, 4.3e-5, 0.001, USUAL_RATE, 0.01, 0.03, 0.1, 0.2, 0.5, 1.0)
+SHARES = tuple(tenths / 10 for tenths in range(11))
 SUPPLY = {4: 1e6, 5: 8e6}  # doses a day
 
 _TWINS = {"cities.France.population": 82_927_922, "cities.France.transmission": 2.1e-8}
@@ -69,8 +70,8 @@ def travel_table() -> pd.DataFrame:
 
 def sharing_table() -> pd.DataFrame:
     rows = [
-        {"case": number, "share_to_2": tenths / 10, **outcomes(case(number, shared=tenths / 10))}
+        {"case": number, "share_to_2": share, **outcomes(case(number, shared=share))}
         for number in SUPPLY
-        for tenths in range(11)
+        for share in SHARES
     ]
     return pd.DataFrame(rows)

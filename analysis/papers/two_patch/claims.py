@@ -14,6 +14,8 @@ SAME_TIME = 0.5  # days
 
 _PUBLISHED_R0 = np.array([4.03, 4.00])
 _LEVEL = 0.001
+# Table 3's most, fewest and average doses in a day, for Germany and for France.
+DOSES = np.array([[1_150_000, 734_593], [135_469, 115_812], [642_734.5, 425_202.5]])
 
 
 def findings(travel: pd.DataFrame, sharing: pd.DataFrame, escapes: pd.DataFrame) -> list[Finding]:
@@ -21,6 +23,7 @@ def findings(travel: pd.DataFrame, sharing: pd.DataFrame, escapes: pd.DataFrame)
     by_share = {number: rows.set_index("share_to_2") for number, rows in sharing.groupby("case")}
     return [
         *_parameters(),
+        *_doses(),
         *_twins(by_rate[1].iloc[1:]),
         *_germany_and_france(by_rate[2]),
         *_extremes(by_rate[3]),
@@ -85,6 +88,27 @@ def _parameters() -> list[Finding]:
             np.allclose(ours, _PUBLISHED_R0, rtol=UNCHANGED),
         )
         for source, claim, ours in rows
+    ]
+
+
+def _doses() -> list[Finding]:
+    middle, given = DOSES[:2].mean(axis=0), cases.case(4).parameters["doses"].sum()
+    lacking = "needs Our World in Data's daily doses for Germany and France, June to December 2021"
+    return [
+        Finding(
+            "Figure 1, Table 3",
+            "the most and fewest doses in a day",
+            "1.15 million and 135,469 in Germany",
+            lacking,
+            None,
+        ),
+        _finding(
+            "Table 3",
+            "each average is midway between the most and the fewest, and their sum rounds to case 4's supply",
+            "642,734.5 and 425,202.5, rounded to 1,000,000 in all",
+            f"{middle[0]:,.1f} and {middle[1]:,.1f}; case 4 has {given:,.0f}",
+            np.array_equal(middle, DOSES[2]) and round(middle.sum(), -6) == round(given),
+        ),
     ]
 
 
