@@ -1,0 +1,92 @@
+"""The trade paper's three-region economy."""
+
+import numpy as np
+import pytest
+from helpers import paths
+from perturbing import faulty, manual_rows, never_failing, other_parameters, under, written_rows
+
+import epimigrate as em
+from epimigrate.analysis.papers.trade import (
+    region_dynamics,
+    region_equations,
+    region_extensions,
+    region_games,
+    region_statics,
+)
+from epimigrate.analysis.papers.trade.self_healing import solve_with_self_healing
+
+
+@pytest.fixture(scope="module")
+def paper():
+    """The reproduction without data, on coarser grids."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(region_games, "LEVELS", (0.0, 1.0))
+        patch.setattr(region_statics, "LEVELS", 2)
+        patch.setattr(region_extensions, "TESTING", (0.3, 1.0))
+        patch.setattr(region_extensions, "SELF_HEALING", (0.1,))
+        yield em.reproduce("trade")
+
+
+def test_the_manual_has_the_table_that_is_written(paper):
+    """The rows that need data are compared in test_united_states.py."""
+    written, manual = written_rows(paper), manual_rows(paper.title)
+    needs_data = {name: row for name, row in written.items() if "| not computable |" in row and "--data" in row}
+    assert len(needs_data) == 14
+    assert written == manual | needs_data
+
+
+def test_every_check_can_fail(paper):
+    def mirrored(scenario):
+        """Each parameter of Figure 6 acts in reverse, and those of the ill reach the well."""
+        written = scenario.to_dict()
+        disease, given = written["disease"], [each["set"]["cost"] for each in written.get("interventions", [])]
+        cost = 9 / (given or [3])[0] + disease["contact"] + disease["recovery"] + disease["death"]
+        return {"trade.cost": 9 / written["trade"]["cost"], "migration.cost": cost, "interventions": []}
+
+    harmless = {"disease.death": 0, "disease.contact": 1}
+    everywhere = {"cities.infected": 50, "disease.transmission": 0.9, "disease.contact": 0.5, "interventions": []}
+    perturbed = [
+        under(
+            faulty({"disease.transmission": 0.2, "disease.vaccination": 0}),
+            region_equations.equations,
+            region_extensions.extensions,
+        ),
+        under(faulty({"trade.cost": 2}, "steady_state"), region_equations.equations),
+        under(
+            other_parameters({"disease.death": 0, "disease.recovery": 0.3}),
+            region_equations.equations,
+            region_extensions.extensions,
+        ),
+        under(faulty(mirrored, "steady_state"), region_statics.comparative_statics),
+        under(other_parameters(harmless), region_statics.comparative_statics),
+        under(
+            faulty({"migration.cost": 1000, "disease.recovery": 0.3}, "reproduction_numbers"),
+            region_statics.proposition_4,
+        ),
+        under(other_parameters(everywhere), region_dynamics.containment, region_dynamics.border_cost),
+        under(
+            other_parameters({"disease.transmission": 0, "migration.dispersion": 0.3}),
+            region_dynamics.containment,
+            region_games.games,
+        ),
+        under(other_parameters({"disease.death": 0.3, "disease.transmission": 0.45}), region_games.games),
+    ]
+    assert never_failing(paper.findings, *perturbed) == []
+
+
+def test_self_healing_at_the_rate_of_recovery_is_the_engines_model():
+    changes = {"disease.testing": 0.3, "cities.two.productivity": 2, "cities.three.transmission": 0.15}
+    scenario = em.load("three-regions", changes | {"migration.dispersion": 1})
+    result, path = em.run(scenario, engine="meanfield"), solve_with_self_healing(scenario, 0.2)
+    np.testing.assert_allclose(path.people[:41, 4], paths(result, "untested_infected")[0], atol=1e-6)
+    np.testing.assert_allclose(path.new_cases[:40], paths(result, "new_infections")[0, 1:], atol=1e-6)
+    for state, name in enumerate(scenario.living_states):
+        np.testing.assert_allclose(path.values[:41, state], paths(result, f"value_{name}")[0], rtol=1e-7)
+
+
+def test_untested_cases_heal_at_their_own_rate():
+    """With no tests, new cases fade at 1 − γˢ − death, and those known from the start at 1 − γᴿ − death."""
+    path = solve_with_self_healing(em.load("three-regions", {"disease.testing": 0}), 0.5)
+    untested, known = path.people[:, 4].sum(axis=1), path.people[:, 1].sum(axis=1)
+    assert untested[2] - path.new_cases[1].sum() == pytest.approx(0.49 * untested[1])
+    assert known[2] == pytest.approx(0.79 * known[1])
