@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from epimigrate.analysis.equilibria.steady_states import steady_state
     from epimigrate.analysis.estimation.pipeline import estimate
     from epimigrate.analysis.experiments.comparison import compare
+    from epimigrate.analysis.experiments.evaluation import evaluate
     from epimigrate.analysis.experiments.reading import read_experiment
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.analysis.experiments.sweeps import sweep
@@ -58,6 +59,7 @@ __all__ = [
     "compare",
     "death_rate_dispersion",
     "estimate",
+    "evaluate",
     "load",
     "policy_game",
     "rates",
@@ -94,6 +96,7 @@ _MODULES = {
     "compare": "analysis.experiments.comparison",
     "death_rate_dispersion": "analysis.death_rates",
     "estimate": "analysis.estimation.pipeline",
+    "evaluate": "analysis.experiments.evaluation",
     "load": "scenarios.loading",
     "policy_game": "analysis.equilibria.games",
     "rates": "execution.rates",

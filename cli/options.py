@@ -31,6 +31,10 @@ By = Annotated[
     list[str] | None,
     typer.Option("--by", metavar="NAME", help="Split the outcomes by city, home, group or a trait. Repeatable."),
 ]
+Posterior = Annotated[
+    Path | None,
+    typer.Option("--posterior", metavar="DIR", help="Give each replication one draw of the parameters from this fit."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are already there.")]
 
 

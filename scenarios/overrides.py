@@ -1,6 +1,7 @@
 """Overrides by dotted key, as `--set` and `load` take them."""
 
 import datetime
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -133,3 +134,11 @@ def _position(entries: list[Any], part: str, key: str) -> int:
     if part.isdecimal() and len(part) < 10 and int(part) < len(entries):
         return int(part)
     raise InputError(f"{key}: there is no entry '{part}'. {suggest(part, names)}")
+
+
+def describe_changes(changes: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value_text(value):.60}" for key, value in changes.items())
+
+
+def value_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=lambda _: "…")

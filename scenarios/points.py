@@ -57,10 +57,10 @@ class Points:
 
     def at(self, values: Floats) -> Scenario:
         """Load one point, with every check."""
-        return load(self._given, dict(zip(self.keys, map(plain_number, values.tolist()), strict=True)))
+        return load(self._given, self.overrides(values))
 
-    def label(self, values: Floats) -> str:
-        return ", ".join(f"{key}={plain_number(value)}" for key, value in zip(self.keys, values.tolist(), strict=True))
+    def overrides(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.keys, map(plain_number, values.tolist()), strict=True))
 
     @functools.cached_property
     def effects(self) -> list[Effect]:
@@ -85,18 +85,16 @@ class Points:
             bool,
         )
 
-    def check(self, values: Floats, sharing: Sharing) -> list[Scenario]:
-        """Refuse any point that `load` would. Give the few that had to be loaded, whose notes stand for all."""
-        loaded = []
-        for rows, found in self._witnesses(values):
-            if isinstance(found, InputError):
-                raise InputError(f"With {self.label(values[rows[0]])}: {found}") from None
-            loaded.append(found)
+    def check(self, values: Floats, sharing: Sharing) -> Iterator[tuple[int, Scenario | Exception]]:
+        """Give the points that `load` would refuse, and the few that had to be loaded, whose notes stand for all."""
+        admitted = np.ones(len(values), bool)
+        for rows, found in self.witnesses(values):
+            admitted[rows] = isinstance(found, Scenario)
+            yield int(rows[0]), found
         size = max(_CHECKED_AT_ONCE // sum(array.size for array in self.scenario.parameters.values()), 1)
-        for rows, batch in self.each(values, sharing, lambda *_: None, InputError, size):
-            if isinstance(batch, Exception):
-                raise InputError(f"With {self.label(values[rows[0]])}: {batch}") from None
-        return loaded
+        for rows, done in self.each(values[admitted], sharing, lambda *_: None, InputError, size):
+            if isinstance(done, Exception):
+                yield int(np.flatnonzero(admitted)[rows[0]]), done
 
     def batches(self, values: Floats, sharing: Sharing = "all") -> Iterator[tuple[Integers, Scenario | Exception]]:
         """Give each batch of these points with its rows, or the error of some that are refused."""
@@ -115,7 +113,7 @@ class Points:
         A batch that fails is halved, until the points at fault stand alone. Each of those gives its error.
         """
         admitted = np.ones(len(values), bool)
-        for rows, found in self._witnesses(values):
+        for rows, found in self.witnesses(values):
             if isinstance(found, InputError):
                 admitted[rows] = False
                 yield rows, found
@@ -135,7 +133,7 @@ class Points:
                 done = error
             yield rows, done
 
-    def _witnesses(self, values: Floats) -> Iterator[tuple[Integers, Scenario | InputError]]:
+    def witnesses(self, values: Floats) -> Iterator[tuple[Integers, Scenario | InputError]]:
         """Load the points that hold a key's most extreme value yet, or a fraction that it cannot take.
 
         A key's own limits are a range, so a value between two that have loaded needs no check.
@@ -259,3 +257,8 @@ def _compared(scenario: Scenario, other: Scenario) -> Effect:
     )
     # A key that changes nothing here may round to something else at another value.
     return Effect("loaded" if found and fits and same_routes else "apart", tuple(path for path, *_ in found))
+
+
+def most_typical(values: Floats) -> int:
+    """Choose a point to start from. One with no zero has all the routes that any has."""
+    return int(np.count_nonzero(values, axis=1).argmax())

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from epimigrate.core.machine import usable_cores
 from epimigrate.errors import InputError, SolverError, require
 from epimigrate.execution.plan import BatchSizer
+from epimigrate.execution.variation import Variation
 from epimigrate.execution.workers import BatchRunner, Digest, Promise, TickListener, Workers, local_threads
 from epimigrate.storage.parquet import Tables
 from epimigrate.tick.job import Job, whole_option
@@ -45,6 +46,7 @@ class Work(NamedTuple):
     replications: range
     digest: Digest
     label: str = ""  # names the job in an error, where there are several
+    variation: Variation | None = None  # `replications` are then some of its rows
 
 
 def open_workers(threads: int | None, scheduler: Scheduler) -> contextlib.AbstractContextManager[Workers]:
@@ -78,7 +80,7 @@ def dispatch(
     for item in work:
         with labelled(item.label):
             plan = workers.plan(item.job, total)
-        runner, left = BatchRunner(item.job, item.digest), item.replications
+        runner, left = BatchRunner(item.job, item.digest, item.variation), item.replications
         while left:
             size = min(len(left), plan.batch_size, pace.size if checkpointed else len(left))
             pending.append((item, size, workers.start(runner, left[:size], plan, _by_tick(item.job, advance))))

@@ -15,18 +15,20 @@ from epimigrate.rules.base import Rule
 from epimigrate.scenarios.arrays.scenario import Scenario, with_notes
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, names_bundled
+from epimigrate.scenarios.posterior import read_posterior
 from epimigrate.storage.layout import JOB, READY, RUN, exists, locate, read_record_file
 from epimigrate.storage.output import user_path
 from epimigrate.tick.job import Job, new_job, whole_option
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _PLACEHOLDER = "options: engine, seed, out and the rest of `Options`."
+_DRAWS = 100  # of a posterior, if the user does not say
 ONE_RUN = "replications has no effect: engine 'meanfield' has no randomness, so it runs once."
 
 
 class Options(TypedDict, total=False):
     """engine: "agents", "counts" or "meanfield".
-    replications: how many stochastic runs. `meanfield` has no randomness, and runs once whatever this is.
+    replications: how many stochastic runs. `meanfield` has no randomness, and runs once unless there is a posterior.
     seed: drawn and recorded if not given.
     threads: all usable cores if not given. It changes no result.
     out: a folder to stream results to. One that holds results is refused, unless `overwrite` or `resume` is set.
@@ -90,6 +92,7 @@ class Request:
     by_home: bool | None = None
     by: str | Sequence[str] | None = None
     infections: bool | None = None
+    posterior: Any = None
 
     def __post_init__(self) -> None:
         if self.resume and self.out is None:
@@ -113,6 +116,7 @@ class Request:
             "flows",
             "by_home",
             "by",
+            "posterior",
             *(["histories", "infections"] if self.engine in (None, "agents") else []),
         ]
         recorded: dict[str, Any] = {name: record.get(name) for name in names if getattr(self, name) is None}
@@ -132,15 +136,18 @@ class Request:
             infections=bool(self.infections),
             **own_code,
         )
+        if self.posterior is not None:
+            return replace(job, posterior=read_posterior(self.posterior))
         if job.engine == "meanfield" and self.replications not in (None, 1):
             return replace(job, scenario=with_notes(job.scenario, [*job.scenario.notes, ONE_RUN]))
         return job
 
-    def count(self, job: Job, default: int = 1) -> int:
-        """Give the replications to run. `meanfield` has no randomness, so one serves."""
+    def count(self, job: Job, default: int | None = None) -> int:
+        """Give the replications to run. `meanfield` has no randomness, so one serves for one set of parameters."""
+        default = default or (_DRAWS if job.posterior else 1)
         given = default if self.replications is None else self.replications
         checked = whole_option("replications", given, 1, MOST_REPLICATIONS)
-        return 1 if job.engine == "meanfield" else checked
+        return 1 if job.engine == "meanfield" and not job.posterior else checked
 
 
 def saved_run(source: Source, *, unfinished_first: bool = False) -> tuple[Source, dict[str, Any] | None]:

@@ -46,6 +46,10 @@ class Stepper:
     def names(self) -> list[str]:
         return list(self._own | self._simulation.report(self._step))
 
+    def shared(self) -> set[str]:
+        """Name the columns that a whole city shares, such as its hospitals' load."""
+        return {name for name, values in self._simulation.report(self._step).items() if values.ndim == 2}
+
     def columns(self, names: Sequence[str]) -> dict[str, Array]:
         """Give each as [row, city, group]. What a whole city shares is repeated for its groups."""
         scenario, simulation, found = self._scenario, self._simulation, {}

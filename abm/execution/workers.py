@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, Protocol
 
+from epimigrate.engines.base import Numbering
 from epimigrate.engines.by_name import new_engine
 from epimigrate.engines.threads import PassThreads
 from epimigrate.execution.plan import Plan, plan_job
+from epimigrate.execution.variation import Variation
 from epimigrate.results.recorder import Recorder
 from epimigrate.storage.parquet import Tables
 from epimigrate.tick.job import Job
@@ -22,7 +24,12 @@ Digest = Callable[[Recorder], Tables]  # makes the tables that the caller wants,
 
 
 def run_batch(
-    job: Job, model: Model, replications: range, threads: int, on_tick: TickListener, digest: Digest = Recorder.tables
+    job: Job,
+    model: Model,
+    replications: Numbering,
+    threads: int,
+    on_tick: TickListener,
+    digest: Digest = Recorder.tables,
 ) -> Tables:
     with PassThreads(threads) as pass_threads:
         engine = new_engine(job.engine, job.scenario, replications, job.seed, pass_threads)
@@ -35,10 +42,13 @@ def run_batch(
 
 
 class BatchRunner:
-    """Runs any batch of one job, on any thread or machine. Each process builds the model once."""
+    """Runs any batch of one job, on any thread or machine. Each process builds the model once.
 
-    def __init__(self, job: Job, digest: Digest) -> None:
-        self.job, self._digest = job, digest
+    With a variation, a batch is a range of its rows, and has a model of its own.
+    """
+
+    def __init__(self, job: Job, digest: Digest, variation: Variation | None = None) -> None:
+        self.job, self._digest, self._variation = job, digest, variation
         self._model: Model | None = None
         self._building = threading.Lock()
 
@@ -46,6 +56,13 @@ class BatchRunner:
         self, replications: range, threads: int = 1, on_tick: TickListener = lambda _: None
     ) -> tuple[Tables, float]:
         """Give the batch's tables, and the seconds that it took."""
+
+        def run_varied(job: Job, numbers: Numbering) -> Tables:
+            return run_batch(job, Model(job.scenario, job.rule, job.disease), numbers, threads, on_tick, self._digest)
+
+        if self._variation is not None:
+            start = time.perf_counter()
+            return self._variation.run(self.job, replications, run_varied), time.perf_counter() - start
         with self._building:
             model = self._model = self._model or Model(self.job.scenario, self.job.rule, self.job.disease)
         start = time.perf_counter()
@@ -53,7 +70,7 @@ class BatchRunner:
         return tables, time.perf_counter() - start
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return BatchRunner, (self.job, self._digest)
+        return BatchRunner, (self.job, self._digest, self._variation)
 
 
 Promise = Callable[[], tuple[Tables, float]]  # waits for a batch, and gives its tables and its seconds

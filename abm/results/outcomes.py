@@ -1,5 +1,6 @@
 """What a replication comes to: its totals and its peak. Runs, experiments, allocation and the report all ask here."""
 
+import functools
 from collections.abc import Callable, Container
 
 import numpy as np
@@ -31,15 +32,20 @@ PER_PERSON = {
 
 def outcomes_of(columns: Container[str], path: Callable[[str], Array], disease: DiseaseGraph) -> dict[str, Array]:
     """Give each outcome that the columns allow. `path` gives a column as [replication, tick, …], summed as wanted."""
-    infected, outcomes = infected_in(path, disease), {"cases": path("new_infections").sum(axis=1)}
-    if "dead" in columns:
-        dead = path("dead")
-        outcomes["deaths"] = dead[:, -1] - dead[:, 0]
-    outcomes |= {"peak_infected": infected.max(axis=1), "peak_tick": infected.argmax(axis=1)}
-    outcomes["final_infected"] = infected[:, -1]
-    if "welfare" in columns:
-        outcomes["welfare"] = path("welfare").sum(axis=1)
-    return outcomes
+    path = functools.cache(path)
+    names = ["cases", *["deaths"] * ("dead" in columns), "peak_infected", "peak_tick", "final_infected"]
+    return {name: outcome(name, path, disease) for name in [*names, *["welfare"] * ("welfare" in columns)]}
+
+
+def outcome(name: str, path: Callable[[str], Array], disease: DiseaseGraph) -> Array:
+    if name in ("cases", "welfare"):
+        return np.asarray(path("new_infections" if name == "cases" else name).sum(axis=1))
+    if name == "deaths":
+        return np.asarray(path("dead")[:, -1] - path("dead")[:, 0])
+    infected = infected_in(path, disease)
+    if name == "final_infected":
+        return infected[:, -1]
+    return np.asarray(infected.max(axis=1) if name == "peak_infected" else infected.argmax(axis=1))
 
 
 def infected_in(path: Callable[[str], Array], disease: DiseaseGraph) -> Array:

@@ -40,6 +40,7 @@ def describe(job: Job, replications: int) -> dict[str, Any]:
         **({"by_home": True} if job.by_home else {}),
         **({"by": list(job.by)} if job.by else {}),
         **({"infections": True} if job.infections else {}),
+        **({"posterior": job.posterior.to_dict()} if job.posterior else {}),
         "custom": {key: f"{given.__module__}.{given.__qualname__}" for key, given in own_code.items() if given},
         "notes": list(job.scenario.notes),
         "versions": {

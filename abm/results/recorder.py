@@ -103,7 +103,7 @@ class Recorder:
     def __init__(self, job: Job, simulation: Simulation) -> None:
         self._scenario, self._simulation = job.scenario, simulation
         self._replications = simulation.engine.replications
-        routes = job.scenario.routes
+        routes, self._job = job.scenario.routes, job
         self._by_home = np.lexsort((routes.home_of, routes.city_of)) if job.by_home else None  # each row's place
         self._own = own_columns(job.scenario, leads_anywhere=bool(job.disease))
         self._columns: dict[str, Array] = {}  # each is [tick, replication, group, city or place]
@@ -194,4 +194,7 @@ class Recorder:
         for name, active in self._bounds.items():
             outcomes[f"bound_{name}"] = active.sum(axis=(0, 2))
             outcomes[f"first_{name}"] = active.any(axis=2).argmax(axis=0)
+        if posterior := self._job.posterior:
+            outcomes["draw"] = draws = posterior.draws(self._job.seed, self._replications)
+            outcomes |= dict(zip(posterior.keys, posterior.values[draws].T, strict=True))
         return pa.table(outcomes)

@@ -11,6 +11,7 @@ import pandas as pd
 from epimigrate.results.outcomes import LABELS, PER_PERSON
 from epimigrate.results.text import Block, TextTable, as_html, as_text, numbers
 from epimigrate.scenarios.arrays.scenario import people_and_cities
+from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.keys.spec import graph_of
 
 # For each bound: what happened under bounded equations, and what went unchecked under the paper's.
@@ -171,9 +172,15 @@ def run_title(provenance: dict[str, Any]) -> str:
     model = f"{custom.get('disease', scenario['disease']['kind'])} under {rule}"
     size = f"{people_and_cities(scenario)}, {_counted(scenario['ticks'], 'tick', 'ticks')}"
     how = f"Engine {provenance['engine']}, {scenario['equations']} equations"
-    if provenance["engine"] != "meanfield":
+    if provenance["engine"] != "meanfield" or "posterior" in provenance:
         how += f", {_counted(replications, 'replication', 'replications')}, seed {provenance['seed']}"
-    return f"{scenario['name']}: {model}, {size}\n{how}"
+    return f"{scenario['name']}: {model}, {size}\n{how}{posterior_line(provenance)}"
+
+
+def posterior_line(provenance: dict[str, Any]) -> str:
+    if "posterior" not in provenance:
+        return ""
+    return f"\nEach replication takes one draw from the posterior of {listing(provenance['posterior'])}"
 
 
 def _counted(number: int, one: str, many: str) -> str:

@@ -51,6 +51,7 @@ def _stamp(record: dict[str, Any]) -> bytes:
     scenario = {key: value for key, value in record["scenario"].items() if key != "name"}
     seed = None if record["engine"] == "meanfield" else record["seed"]
     deciding = [record["engine"], seed, record["custom"], scenario, record.get("fingerprint")]
+    deciding += [record["seed"], record["posterior"]] if "posterior" in record else []
     return hashlib.sha256(json.dumps(deciding, sort_keys=True).encode()).hexdigest().encode()
 
 

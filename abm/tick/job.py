@@ -13,6 +13,7 @@ from epimigrate.scenarios.arrays.scenario import Scenario, binned, with_notes
 from epimigrate.scenarios.arrays.strata import variance_kept
 from epimigrate.scenarios.errors import listing, suggest
 from epimigrate.scenarios.keys.traits import TRAITS, Traits
+from epimigrate.scenarios.posterior import Posterior
 from epimigrate.tick.substeps import paced
 
 EXPECTS_ANOTHER = (
@@ -40,6 +41,7 @@ class Job:
     by_home: bool = False
     by: tuple[str, ...] = ()  # what to split the outcomes by
     infections: bool = False
+    posterior: Posterior | None = None  # replications take their values of its keys from it
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scenario", binned(self.scenario, self.engine != "agents"))

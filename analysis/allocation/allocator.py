@@ -11,16 +11,18 @@ import pandas as pd
 
 from epimigrate.analysis.allocation.question import OBJECTIVES, Question
 from epimigrate.analysis.allocation.search import STAGES, Search
+from epimigrate.analysis.experiments.evaluation import at_points
 from epimigrate.errors import SolverError
 from epimigrate.execution.dispatch import progress_bar
 from epimigrate.execution.runner import run
 from epimigrate.results.result import Result
 from epimigrate.results.summary import describe_sample
 from epimigrate.scenarios.array_types import Floats
+from epimigrate.scenarios.arrays.batch import is_carried
 from epimigrate.scenarios.arrays.scenario import Scenario, people_and_cities
 from epimigrate.scenarios.limits import MOST_REPLICATIONS
 from epimigrate.scenarios.loading import Source, load
-from epimigrate.tick.job import new_job, whole_option
+from epimigrate.tick.job import Job, new_job, whole_option
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -118,7 +120,8 @@ def allocate(
     )
     job = new_job(loaded, engine or ("agents" if loaded.spec.traits.names else "meanfield"), seed)
     trials = _Trials(question, job.engine, replications, job.seed, threads)
-    search, splits = Search(trials.cost, noisy=job.engine != "meanfield"), question.splits()
+    splits = question.splits()
+    search = Search(trials.cost, noisy=job.engine != "meanfield", costs=trials.costs if trials.points else None)
     baseline = trials.run(splits[0], fresh=True)
     with progress_bar(loaded.name, STAGES, wanted=progress) as advance:
         amounts = question.amounts(search.minimise([question.shares(split) for split in splits], advance))
@@ -136,11 +139,14 @@ def allocate(
 
 
 class _Trials:
-    """Runs the scenario under one split after another."""
+    """Runs the scenario under one split after another, or under many at once."""
 
     def __init__(self, question: Question, engine: str, replications: int, seed: int, threads: int | None) -> None:
         self._question, self._engine, self._seed, self._threads = question, engine, seed, threads
         self._replications = whole_option("replications", replications, 1, MOST_REPLICATIONS)
+        self.points = None  # where splits can share a batch. Agents gain more from sharing each run among threads.
+        if engine != "agents" and is_carried(question.scenario, ("cities", 0, question.resource)):
+            self.points = question.points(question.splits()[0])
 
     def run(self, amounts: Floats, *, fresh: bool = False) -> Result:
         """The winner's own luck flatters it, so what is reported comes from a `fresh` seed."""
@@ -153,7 +159,24 @@ class _Trials:
             progress=False,
         )
 
+    def costs(self, shares: Floats) -> Floats:
+        question, points = self._question, self.points
+        assert points is not None
+        found = np.full((len(shares), 1 if self._engine == "meanfield" else self._replications), np.nan)
+
+        def measure(columns: dict[str, Floats]) -> Floats:
+            return question.measure_columns(columns.__getitem__, question.objective)
+
+        job, amounts = Job(points.scenario, self._engine, self._seed), question.amounts(shares)
+        for error in at_points(job, points, amounts, question.columns, measure, found, self._threads).values():
+            if not isinstance(error, SolverError):
+                raise error
+        means = found.mean(axis=1)
+        return np.where(np.isnan(means), math.inf, -means if question.objective == "welfare" else means)
+
     def cost(self, shares: Floats) -> float:
+        if self.points:
+            return float(self.costs(shares[None])[0])
         try:
             result = self.run(self._question.amounts(shares))
         except SolverError:

@@ -1,7 +1,7 @@
 """What is to be split, among whom, and to what end."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from epimigrate.analysis.names import positions
 from epimigrate.core.welfare import has_welfare
 from epimigrate.errors import InputError
-from epimigrate.results.outcomes import outcomes_of
+from epimigrate.results.outcomes import outcome
 from epimigrate.results.result import Result
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.interventions import changes_to, find_policies, spells
@@ -17,6 +17,7 @@ from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import expected_start
 from epimigrate.scenarios.errors import suggest
 from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.points import Points
 
 RESOURCES = ("beds", "doses")
 OBJECTIVES = {"welfare": "Welfare", "deaths": "New deaths", "cases": "New cases", "peak": "Peak infected"}
@@ -85,12 +86,28 @@ class Question:
         """Give an objective's value in each replication, over the cities that are to benefit."""
         shape = (result.provenance["replications"], self.scenario.ticks + 1, len(self.scenario.cities), -1)
 
-        def path(name: str) -> Floats:
-            return np.asarray(result.counts[name].to_numpy(float).reshape(shape)[:, :, self.benefit].sum(axis=(2, 3)))
+        return self.measure_columns(lambda name: result.counts[name].to_numpy(float).reshape(shape), objective)
 
-        return outcomes_of(result.counts, path, self.scenario.disease)[
-            "peak_infected" if objective == "peak" else objective
-        ]
+    def measure_columns(self, column: Callable[[str], Floats], objective: str) -> Floats:
+        """Give the same from columns by [row, tick, city, group]."""
+
+        def path(name: str) -> Floats:
+            return np.asarray(np.ascontiguousarray(column(name)[:, :, self.benefit]).sum(axis=(2, 3)))
+
+        return outcome("peak_infected" if objective == "peak" else objective, path, self.scenario.disease)
+
+    @property
+    def columns(self) -> Sequence[str]:
+        """Those that the objective is measured from."""
+        sources = {"welfare": ["welfare"], "deaths": ["dead"], "peak": self.scenario.disease.infected}
+        return sources.get(self.objective) or ["new_infections"]
+
+    def points(self, amounts: Floats) -> Points:
+        """Give the scenario with a key for each city's amount."""
+        names = self.scenario.cities
+        # A city goes by its position, unless that is some city's name.
+        keys = [f'cities."{names[city] if str(city) in names else city}".{self.resource}' for city in self.among]
+        return Points(self.scenario_with(amounts), keys, amounts.tolist())
 
     def _checked_objective(self, objective: str | None) -> str:
         if objective is None:

@@ -6,7 +6,7 @@ So the search scans widely, descends from the best few points, and ends by tradi
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
@@ -21,17 +21,30 @@ _NOISY_STEP = 0.01  # smaller changes drown in a stochastic run's noise
 
 
 class Search:
-    """`cost` may give infinity where it has no value. `tried` keeps every point, in order."""
+    """`cost` may give infinity where it has no value. `tried` keeps every point, in order.
 
-    def __init__(self, cost: Callable[[Floats], float], *, noisy: bool) -> None:
-        self._cost, self._noisy = cost, noisy
+    `costs` gives the same for the rows of an array, where many cost little more than one. It changes no result.
+    """
+
+    def __init__(
+        self, cost: Callable[[Floats], float], *, noisy: bool, costs: Callable[[Floats], Floats] | None = None
+    ) -> None:
+        self._cost, self._noisy, self._costs = cost, noisy, costs
         self.tried: dict[tuple[float, ...], float] = {}
+        self._foreseen: dict[tuple[float, ...], float] = {}
 
     def __call__(self, shares: Floats) -> float:
         point = tuple(_proper(shares).tolist())
         if point not in self.tried:
-            self.tried[point] = self._cost(np.array(point))
+            self.tried[point] = self._foreseen[point] if point in self._foreseen else self._cost(np.array(point))
         return self.tried[point]
+
+    def _foresee(self, likely: Iterable[Floats]) -> None:
+        """Find together the costs that may be asked for next."""
+        points = dict.fromkeys(tuple(_proper(shares).tolist()) for shares in likely) if self._costs else {}
+        new = [point for point in points if point not in self.tried and point not in self._foreseen]
+        if new and self._costs:
+            self._foreseen.update(zip(new, self._costs(np.array(new)).tolist(), strict=True))
 
     @property
     def spread(self) -> float:
@@ -42,7 +55,8 @@ class Search:
     def minimise(self, guesses: Sequence[Floats], on_stage: Callable[[int], None]) -> Floats:
         """Give the best shares. The first guess wins if nothing is better."""
         size = len(guesses[0])
-        for shares in (*guesses, *_lattice(size)):
+        self._foresee(scan := (*guesses, *_lattice(size)))
+        for shares in scan:
             self(shares)
         on_stage(1)
         if not self.spread:
@@ -72,27 +86,43 @@ class Search:
         def scaled(point: Floats) -> float:
             return min((self(point * scale) - base) / spread, 10.0)
 
+        def slopes(point: Floats) -> Floats:
+            point = np.clip(point, 0.0, 1.0 / scale)
+            nudged = point + np.diag(np.where(point + step > 1.0 / scale, -step, step))
+            self._foresee(nudged * scale)
+            here = scaled(point)
+            return np.asarray((np.array(list(map(scaled, nudged))) - here) / (np.diag(nudged) - point))
+
         minimize(
             scaled,
             start / scale,
+            jac=slopes,
             method="SLSQP",
             bounds=[(0.0, 1.0 / each) for each in scale],
             constraints=LinearConstraint(scale, 1.0, 1.0),
-            options={"eps": step, "ftol": 1e-4 if self._noisy else 1e-8, "maxiter": 10 if self._noisy else 40},
+            options={"ftol": 1e-4 if self._noisy else 1e-8, "maxiter": 10 if self._noisy else 40},
         )
 
     def _trade(self) -> None:
         """Move a share from one place to another while that helps, in ever smaller steps."""
         best, step = self._best(), 1 / 8
+        pairs = list(itertools.permutations(range(len(best)), 2))
         while step >= (_NOISY_STEP if self._noisy else _FINEST_TRADE):
             improved = False
-            for giver, taker in itertools.permutations(range(len(best)), 2):
-                trial, amount = best.copy(), min(step, best[giver])
-                trial[giver] -= amount
-                trial[taker] += amount
+            for done, pair in enumerate(pairs):
+                trial = _traded(best, *pair, step)
+                if not self._noisy:  # a trade that helps makes the rest useless, which only the mean field can afford
+                    self._foresee(_traded(best, *later, step) for later in pairs[done:])
                 if self(trial) < self(best) - 1e-7 * self.spread:
                     best, improved = trial, True
             step *= 1.0 if improved else 0.5
+
+
+def _traded(shares: Floats, giver: int, taker: int, step: float) -> Floats:
+    after, amount = shares.copy(), min(step, shares[giver])
+    after[giver] -= amount
+    after[taker] += amount
+    return after
 
 
 def _proper(shares: Floats) -> Floats:

@@ -6,13 +6,14 @@ Replication r of every scenario uses the same random numbers, so with x the base
     variance_ratio = (var x + var y) / var (y − x)
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.design import Design, changed, describe_changes
+from epimigrate.analysis.experiments.design import Design, changed
 from epimigrate.analysis.experiments.experiment import Experiment, splits, tidy, unsplit
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
@@ -24,11 +25,13 @@ from epimigrate.results.text import Block, TextTable, numbers
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import listing
 from epimigrate.scenarios.loading import Source, load
+from epimigrate.scenarios.overrides import describe_changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _INTERVAL = ["difference", "difference_low", "difference_high"]
+_RANGE = ["low", "high"]  # of the differences themselves: more replications do not narrow what a posterior leaves open
 _COLUMNS = ["scenario", "group", "outcome", "baseline", "mean", *_INTERVAL, "variance_ratio"]
 
 
@@ -39,6 +42,7 @@ def compare(
     change: Mapping[str, Any] | None = None,
     overrides: Mapping[str, Any] | None = None,
     by: str | Sequence[str] | None = None,
+    posterior: Any = None,
     **options: Unpack[Options],
 ) -> Experiment:
     """Set each of the other scenarios against the baseline, on shared random numbers.
@@ -46,6 +50,7 @@ def compare(
     change: dotted keys to set in the others. With no others, it makes one from the baseline.
     overrides: dotted keys to set in every scenario.
     by: also give the outcomes for each "city", "home" or "group", or each bin of a trait. A list gives several.
+    posterior: a fit, its folder, or a DataFrame of draws. Each replication takes its parameters from one draw.
     options: engine, seed, out and the rest of `Options`.
 
     The default is 100 replications of each scenario, in engine "agents".
@@ -61,9 +66,13 @@ def compare(
     scenarios = [first, *(changed(source, overrides, change or {}) for source in others or [baseline])]
     names = _names(scenarios)
     settings = {"names": names, "others": [scenario.to_dict() for scenario in scenarios[1:]]}
-    design = Design(scenarios, {"scenario": names}, settings)
-    request = Request(by=by, **options)
-    return conduct(Comparison, lambda *_: design, request, Defaults("agents", 100))
+
+    def designer(request: Request, *_: Any) -> Design:
+        held = [[], *[list(change or {})] * (len(names) - 1)]
+        return Design(scenarios.__getitem__, {"scenario": names}, settings, request, held=held.__getitem__)
+
+    request = Request(by=by, posterior=posterior, **options)
+    return conduct(Comparison, designer, request, Defaults("agents", 100))
 
 
 def _names(scenarios: list[Scenario]) -> list[str]:
@@ -97,7 +106,8 @@ class Comparison(Experiment):
             [names[point], group, outcome, *_paired(pair["baseline"].to_numpy(), pair["value"].to_numpy())]
             for (point, group, outcome), pair in pairs.groupby(["point", "group", "outcome"], observed=True)
         ]
-        return tidy(pd.DataFrame(rows, columns=_COLUMNS))
+        table = tidy(pd.DataFrame(rows, columns=[*_COLUMNS, *_RANGE]))
+        return table if "posterior" in self.provenance else table.drop(columns=_RANGE)
 
     def _heading(self) -> str:
         return f"Differences from {self.provenance['design']['names'][0]}"
@@ -125,17 +135,21 @@ def _paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
     if len(baseline) > 1:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = (baseline.var() + other.var()) / (other - baseline).var()
-    return [baseline.mean(), other.mean(), *describe_sample(other - baseline)[:3], ratio]
+    sample = describe_sample(other - baseline)
+    return [baseline.mean(), other.mean(), *sample[:3], ratio, *sample[3:]]
 
 
 def _differences(name: str, part: pd.DataFrame) -> TextTable:
     grouped, varied = part["group"].nunique() > 1, part["difference_low"].notna().any()
+    spans = {"95% interval": _INTERVAL[1:]} if varied else {}
+    if varied and "low" in part:
+        spans = {"95% interval of the mean": _INTERVAL[1:], "middle 95% of draws": _RANGE}
     rows = []
     for row in part.to_dict("records"):
-        difference, low, high = numbers((row[name] for name in _INTERVAL), "+")
+        difference, *ends = numbers((row[key] for key in itertools.chain(["difference"], *spans.values())), "+")
         cells = [LABELS[row["outcome"]], *numbers([row["baseline"], row["mean"]]), difference]
-        rows.append([*[row["group"]] * grouped, *cells, *[f"{low} to {high}"] * bool(varied)])
-    header = [*[""] * (1 + grouped), "baseline", "this", "difference", *["95% interval"] * bool(varied)]
+        rows.append([*[row["group"]] * grouped, *cells, *map("{} to {}".format, ends[::2], ends[1::2])])
+    header = [*[""] * (1 + grouped), "baseline", "this", "difference", *spans]
     return TextTable(header, rows, 1 + grouped, name)
 
 
@@ -156,7 +170,7 @@ def _gains_text(part: pd.DataFrame, label: str) -> str:
         .sort_values("difference", key=lambda each: -each.abs(), kind="stable")
         .to_dict("records")
     ):
-        unclear = row["difference_low"] <= 0 <= row["difference_high"]
+        unclear = row.get("low", row["difference_low"]) <= 0 <= row.get("high", row["difference_high"])
         rounding = abs(row["difference"]) <= 1e-12 * abs(row["baseline"])
         verdict = "No clear change" if unclear or rounding else "Gains" if row["difference"] > 0 else "Pays"
         verdicts[verdict].append(f"{row[label]} ({numbers([row['difference']], '+')[0]})")

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epimigrate.results.outcomes import LABELS, PER_PERSON
-from epimigrate.results.summary import CAVEATS, bound_names, bound_wording
+from epimigrate.results.summary import CAVEATS, bound_names, bound_wording, posterior_line
 from epimigrate.results.text import Block, as_html, as_text
 from epimigrate.scenarios.arrays.scenario import people_and_cities
 from epimigrate.storage.folder import Folder, writing
@@ -120,11 +120,12 @@ class Experiment(ABC):
     def _title(self) -> str:
         record = self.provenance
         how = f"{people_and_cities(record['scenario'])}. Engine {record['engine']}"
-        if record["engine"] != "meanfield":
+        is_random = record["engine"] != "meanfield" or "posterior" in record
+        if is_random:
             how += f", {record['replications']:,} replication{'s' * (record['replications'] > 1)} of each scenario"
-        if record["engine"] != "meanfield" or self.kind == "sensitivity":
+        if is_random or self.kind == "sensitivity":
             how += f", seed {record['seed']}"
-        return f"{self._heading()}\n{how}"
+        return f"{self._heading()}\n{how}{posterior_line(record)}"
 
     def _long(self) -> pd.DataFrame:
         """Give point, replication, group, outcome and value. Groups and outcomes sort in their own order."""

@@ -27,6 +27,7 @@ def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
     scenarios, grouped = list(table["scenario"].unique()), table["group"].nunique() > 1
     names = list(table["group"].unique()) if grouped else scenarios
     bars = ". Bars are 95% intervals" if table["difference_low"].notna().any() else ""
+    bars += ", and shading the middle 95% of draws" * ("low" in table and bool(bars))
     figure, panels = _panels(title + bars, table, len(names) * (len(scenarios) if grouped else 1))
     marks = {}
     for panel, rows in panels:
@@ -34,6 +35,8 @@ def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
             own = rows[rows["scenario"] == scenario]
             shift = 0.6 * ((number + 0.5) / len(scenarios) - 0.5) * grouped
             places = [names.index(name) + shift for name in own["group" if grouped else "scenario"]]
+            if "low" in own:
+                panel.hlines(places, own["low"], own["high"], color=colour, alpha=0.25, linewidth=7)
             margin = _margin(own, "difference")
             marks[scenario] = panel.errorbar(own["difference"], places, xerr=margin, fmt="o", color=colour, capsize=3)
         panel.axvline(0.0, color="#555555", linestyle=":", linewidth=1)

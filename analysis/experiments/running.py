@@ -1,5 +1,6 @@
 """Run an experiment's points on one seed, in memory or into a folder that can be resumed."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from epimigrate.analysis.experiments.design import Design
 from epimigrate.analysis.experiments.experiment import Experiment
 from epimigrate.execution.dispatch import Work, dispatch, open_workers, progress_bar
 from epimigrate.execution.options import ONE_RUN, Request, refuse_fewer
+from epimigrate.execution.variation import Variation, reused_draws
 from epimigrate.execution.workers import Workers
 from epimigrate.results.breakdown import Breakdown, side_by_side
 from epimigrate.results.outcomes import LABELS, outcomes_of
@@ -19,6 +21,7 @@ from epimigrate.results.recorder import Recorder
 from epimigrate.scenarios.array_types import Array, Integers
 from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 from epimigrate.scenarios.keys.diseases import UNTESTED
+from epimigrate.scenarios.overrides import plain
 from epimigrate.storage.folder import Folder, writing
 from epimigrate.storage.layout import EXPERIMENT
 from epimigrate.storage.output import user_path
@@ -30,7 +33,7 @@ from epimigrate.tick.job import EXPECTS_ANOTHER, Job, binning_note, checked_seed
 class OutcomeDigest:
     """Runs beside the batch, so the counts are never made into a table or sent anywhere."""
 
-    point: int
+    point: int  # a variation puts each row's own in its place
     groups: tuple[str, ...]  # the name for everyone comes first
     disease: DiseaseGraph
 
@@ -46,6 +49,8 @@ class OutcomeDigest:
                 spread = np.full((len(whole), len(groups)), np.nan if name in LABELS else 0)
                 spread[:, 0] = whole[name]
                 columns[name] = spread.ravel()
+        if "draw" in whole.column_names:
+            columns["draw"] = np.repeat(whole["draw"].to_numpy(), len(groups))
         keys = {
             "point": np.full(len(whole) * len(groups), self.point),
             "replication": np.repeat(whole["replication"].to_numpy(), len(groups)),
@@ -87,7 +92,8 @@ def _with_splits(
 
 
 Kind = TypeVar("Kind", bound=Experiment)
-Designer = Callable[[int, dict[str, Any]], Design]  # from the seed, and the settings of any work being resumed
+# From the request, the seed, and the settings of any work being resumed.
+Designer = Callable[[Request, int, dict[str, Any]], Design]
 
 
 @dataclass(frozen=True)
@@ -120,24 +126,27 @@ def _prepare(
 ) -> _Study:
     request = request.filled_from(recorded)
     seed = checked_seed(request.seed)
-    design = designer(seed, recorded["design"] if recorded and recorded["kind"] == kind.kind else {})
-    if request.rule or request.disease:
-        design.notes = [note for note in design.notes if note not in design.idle_notes]
-    job = replace(request, seed=seed, engine=design.engine(request.engine, defaults.engine)).job(design.scenario(0))
+    design = designer(request, seed, recorded["design"] if recorded and recorded["kind"] == kind.kind else {})
+    job = replace(request, seed=seed, engine=design.engine(request.engine, defaults.engine)).job(design.first)
     count = request.count(job, defaults.replications)
     design.check_splits(job.by)
+    on_posterior = [*design.check(job, count), *reused_draws(job, count)]
+    notes = [note for note in design.notes if not (note in design.idle_notes and (request.rule or request.disease))]
+    fingerprint = design.fingerprint()
+    if recorded and recorded.get("fingerprint") != fingerprint and recorded["design"] == plain(design.settings):
+        fingerprint = design.fingerprint_by_point()
     run, of_the_job = describe(job, count), [ONE_RUN, EXPECTS_ANOTHER]
     if not any(key.endswith("bins") for key in design.columns):
         of_the_job.append(binning_note(job.scenario, job.engine, job.by) or "")
-    record = {
+    record: dict[str, Any] = {
         "format": run["format"],
         "kind": kind.kind,
         **{key: run[key] for key in ("engine", "seed", "replications", "custom", "versions")},
-        **({"by": run["by"]} if job.by else {}),
-        "notes": [*design.notes, *(note for note in job.scenario.notes if note in of_the_job)],
+        **{key: run[key] for key in ("by", "posterior") if key in run},
+        "notes": [*notes, *(note for note in job.scenario.notes if note in of_the_job), *on_posterior],
         "design": design.settings,
         "scenario": run["scenario"],
-        "fingerprint": design.fingerprint(),
+        "fingerprint": fingerprint,
     }
     return _Study(design, job, count, record)
 
@@ -161,14 +170,13 @@ def _conduct_into(folder: Folder, kind: type[Kind], study: _Study, workers: Work
 def _batches(study: _Study, done: Integers, workers: Workers, request: Request) -> Iterator[Tables]:
     design = study.design
 
-    def work(point: int) -> Work:
-        scenario = design.scenario(point)
-        digest = OutcomeDigest(point, (design.everyone, *scenario.groups), scenario.disease)
-        return Work(replace(study.job, scenario=scenario), range(done[point], study.count), digest, design.label(point))
+    def work(job: Job, point: int, rows: range, variation: Variation | None) -> Work:
+        digest = OutcomeDigest(point, (design.everyone, *job.scenario.groups), job.scenario.disease)
+        return Work(job, rows, digest, "" if variation else design.label(point), variation)
 
     total = int((study.count - done).sum())
     with progress_bar(study.record["kind"], total, wanted=request.progress) as advance:
-        unfinished = map(work, np.flatnonzero(done < study.count).tolist())
+        unfinished = itertools.starmap(work, design.work(study.job, done, study.count))
         yield from dispatch(workers, unfinished, total, advance, checkpointed=request.out is not None)
 
 

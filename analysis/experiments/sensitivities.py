@@ -4,6 +4,7 @@ Keys vary independently, each evenly over its range. The quantity studied is an 
 replications, which share their random numbers at every point.
 """
 
+import functools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size
+from epimigrate.analysis.experiments.design import MOST_POINTS, Design, at_point, changed, check_size
 from epimigrate.analysis.experiments.experiment import Experiment, for_everyone, tidy
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError, require
@@ -106,7 +107,7 @@ def sensitivity(
     """
     require("SALib", "sensitivity")
 
-    def designer(seed: int, recorded: dict[str, Any]) -> Design:
+    def designer(request: Request, seed: int, recorded: dict[str, Any]) -> Design:
         ranges = _read_ranges(vary or recorded.get("vary"))
         name, size = _read_method(
             method or recorded.get("method"), recorded.get("samples") if samples is None else samples
@@ -115,9 +116,8 @@ def sensitivity(
         whole = _whole_keys(scenario, overrides, ranges)
         shares = unit_sample(name, len(ranges), size, seed).T
         columns = {key: _spread(row, ranges[key], key in whole) for key, row in zip(ranges, shares, strict=True)}
-        points = (dict(zip(ranges, values, strict=True)) for values in zip(*columns.values(), strict=True))
         settings = {"method": name, "samples": size, "keys": list(ranges), "vary": ranges}
-        return Design((changed(scenario, overrides, point) for point in points), columns, settings)
+        return Design(functools.partial(at_point, scenario, overrides, columns), columns, settings, request, columns)
 
     request = Request(**options)
     defaults = Defaults("meanfield" if request.replications in (None, 1) else "agents", 1)

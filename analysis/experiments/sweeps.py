@@ -1,5 +1,6 @@
 """Every combination of some keys' values."""
 
+import functools
 import itertools
 import json
 import math
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.experiments.design import MOST_POINTS, Design, changed, check_size, value_text
+from epimigrate.analysis.experiments.design import MOST_POINTS, Design, at_point, check_size
 from epimigrate.analysis.experiments.experiment import Experiment, cell, splits, tidy, unsplit
 from epimigrate.analysis.experiments.running import Defaults, conduct
 from epimigrate.errors import InputError
@@ -17,7 +18,7 @@ from epimigrate.execution.options import Options, Request, takes_options
 from epimigrate.results.outcomes import LABELS
 from epimigrate.results.text import Block, TextTable, numbers
 from epimigrate.scenarios.loading import Source
-from epimigrate.scenarios.overrides import plain
+from epimigrate.scenarios.overrides import plain, value_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +31,7 @@ def sweep(
     *,
     overrides: Mapping[str, Any] | None = None,
     by: str | Sequence[str] | None = None,
+    posterior: Any = None,
     **options: Unpack[Options],
 ) -> Experiment:
     """Run a scenario at every point of a grid, on shared random numbers.
@@ -37,6 +39,7 @@ def sweep(
     vary: the values of each dotted key. The last key changes fastest. On resuming, the recorded ones if not given.
     overrides: dotted keys to set at every point.
     by: also give the outcomes for each "city", "home" or "group", or each bin of a trait. A list gives several.
+    posterior: a fit, its folder, or a DataFrame of draws. Each replication takes its parameters from one draw.
     options: engine, seed, out and the rest of `Options`.
 
     The default is 20 replications of each point, in engine "agents".
@@ -47,15 +50,15 @@ def sweep(
     3
     """
 
-    def designer(_: int, recorded: dict[str, Any]) -> Design:
+    def designer(request: Request, _: int, recorded: dict[str, Any]) -> Design:
         grid = _read_grid(vary or recorded.get("vary"))
         check_size(math.prod(map(len, grid.values())), "Vary fewer keys, or give fewer values.")
-        points = (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
-        cells = zip(*itertools.product(*map(_as_column, grid.values())), strict=True)
-        scenarios = (changed(scenario, overrides, point) for point in points)
-        return Design(scenarios, dict(zip(grid, cells, strict=True)), {"keys": list(grid), "vary": grid})
+        varied = dict(zip(grid, zip(*itertools.product(*grid.values()), strict=True), strict=True))
+        cells = dict(zip(grid, zip(*itertools.product(*map(_as_column, grid.values())), strict=True), strict=True))
+        scenario_at = functools.partial(at_point, scenario, overrides, varied)
+        return Design(scenario_at, cells, {"keys": list(grid), "vary": grid}, request, varied)
 
-    request = Request(by=by, **options)
+    request = Request(by=by, posterior=posterior, **options)
     return conduct(Sweep, designer, request, Defaults("agents", 20))
 
 

@@ -84,6 +84,7 @@ def compare_command(
     ] = None,
     settings: options.Settings = None,
     by: options.By = None,
+    posterior: options.Posterior = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -100,6 +101,7 @@ def compare_command(
             change=parse_settings(change or []),
             overrides=parse_settings(settings or []),
             by=by or None,
+            posterior=posterior,
             **shared,
         ),
         shared,
@@ -115,6 +117,7 @@ def sweep_command(
     ] = None,
     settings: options.Settings = None,
     by: options.By = None,
+    posterior: options.Posterior = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -126,7 +129,12 @@ def sweep_command(
         "sweep",
         plot,
         lambda: sweep(
-            scenario, parse_vary(vary, ranges=False), overrides=parse_settings(settings or []), by=by or None, **shared
+            scenario,
+            parse_vary(vary, ranges=False),
+            overrides=parse_settings(settings or []),
+            by=by or None,
+            posterior=posterior,
+            **shared,
         ),
         shared,
     )

@@ -13,7 +13,7 @@ from epimigrate.cli import options
 from epimigrate.errors import install_line
 
 
-@options.of_a_run("How many stochastic runs. 1 if not given.")
+@options.of_a_run("How many stochastic runs. 1 if not given, or 100 with --posterior.")
 def run_command(
     scenario: options.ScenarioName,
     settings: options.Settings = None,
@@ -24,6 +24,7 @@ def run_command(
     infections: Annotated[
         bool | None, typer.Option("--infections/--no-infections", help="Record who infected whom.")
     ] = None,
+    posterior: options.Posterior = None,
     plot: options.Plot = None,
     **shared: Any,
 ) -> None:
@@ -38,7 +39,15 @@ def run_command(
     loaded = options.load_scenario(source, settings)
     if shared["resume"] and shared["out"] is None and record and user_path(scenario).is_dir():
         shared["out"] = user_path(scenario)
-    request = Request(flows=flows, histories=histories, by_home=by_home, by=by or None, infections=infections, **shared)
+    request = Request(
+        flows=flows,
+        histories=histories,
+        by_home=by_home,
+        by=by or None,
+        infections=infections,
+        posterior=posterior,
+        **shared,
+    )
     request = request.filled_from(record)
     from epimigrate.execution.runner import run, run_for_summary
 

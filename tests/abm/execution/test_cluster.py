@@ -1,6 +1,7 @@
 """A real Dask scheduler and workers, each a process that listens on loopback only."""
 
 import contextlib
+import functools
 import json
 import socket
 import subprocess
@@ -106,6 +107,16 @@ def test_experiments_run_on_a_client_and_leave_it_clean(cluster):
     )
     assert client.status == "running"
     until(lambda: not any(client.has_what().values()))
+
+
+def test_points_and_draws_reach_workers_that_lack_the_tables(cluster, tmp_path):
+    (table := tmp_path / "cities.csv").write_text("name,population,infected,beds\na,9000,30,90\nb,4000,0,20\n")
+    scenario = em.load(SMALL, {"cities": {"file": str(table)}})
+    table.unlink()
+    job = {"posterior": {"disease.recovery": [0.1, 0.2, 0.3]}, "engine": "counts", "replications": 5, "seed": 1}
+    for work in (em.run, functools.partial(em.sweep, vary={"cities.a.infected": [1, 2, 3, 4]})):
+        remote, local = work(scenario, **job, scheduler=cluster[1]), work(scenario, **job)
+        pd.testing.assert_frame_equal(remote.outcomes, local.outcomes, check_exact=True)
 
 
 def test_a_failure_on_a_worker_arrives_as_itself(cluster):
