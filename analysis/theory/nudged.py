@@ -31,6 +31,8 @@ from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.tick.model import Model
 from epimigrate.tick.simulation import Simulation
 
+_RUN_OUT = "a quota running out of people"
+
 
 class LinearTick(NamedTuple):
     path: Floats  # at the tick's end
@@ -56,7 +58,7 @@ class NudgedSimulation(Simulation):
         self._batch.begin(path, probes)
         self.catch_up()
         step = self.step()
-        bounds = {name: active[0] for name, active in step.bounds.items()}
+        bounds = {name: active[0] for name, active in step.bounds.items()} | {_RUN_OUT: self._batch.run_out}
         switches = {number: on[0] for number, on in self.now.parameters.switches.items()}
         return LinearTick(*self._batch.end(), bounds, switches)
 
@@ -106,10 +108,12 @@ class _Batch(Engine):
         self._noises, self._cells, self._first_nudged = model.noises, cells, 1 + probes
         self._cases, self._nudges, self._relayed = np.zeros(len(self.counts)), np.ones(cells), np.ones(cells)
         self._noise: Floats | None = None
+        self._city_of = np.broadcast_to(model.scenario.routes.city_of, self._shape).ravel()
+        self.run_out = np.zeros(len(model.scenario.cities), bool)  # where a quota has taken everyone in this tick
 
     def begin(self, path: Floats, probes: Floats) -> None:
         rows, cells = np.tile(path, (len(self.counts), 1)), self._cells
-        rows[1 : self._first_nudged] = probes
+        rows[1 : self._first_nudged], self.run_out = probes, np.zeros_like(self.run_out)
         self._nudges = self._nudge(path[:-1])
         rows[self._first_nudged : -cells].reshape(-1, cells, cells + 1)[:, range(cells), range(cells)] += self._nudges
         self.counts, self._cases, self._noise = rows[:, :-1].reshape(-1, *self._shape).copy(), rows[:, -1].copy(), None
@@ -120,6 +124,8 @@ class _Batch(Engine):
             before, noise = self.cell_counts[0], self._noises[graph]
             flows = super().advance(graph, chances, tick, decision, exact)
             self._cases += flows @ noise.infects
+            if exact:
+                self.run_out[self._city_of[graph.source[chances[0] >= 1.0]]] = True
             self._relay((noise.of_quotas if exact else noise.of_chances)(before, flows[0]))
         return np.zeros((1, len(graph.source)), np.int64)
 

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from epimigrate.analysis.theory.doubts import MOST_ERROR, Doubt, find_doubts, is_widened
+from epimigrate.analysis.theory.doubts import Doubt, find_doubts, reliable_outcomes
 from epimigrate.analysis.theory.extinction import extinction_chance, has_imports, starting_cases
 from epimigrate.analysis.theory.linear_noise import Noise, linear_noise, refusal
 from epimigrate.analysis.theory.needs import population_for, replications_for
@@ -108,17 +108,16 @@ def _outcomes(
     error: float,
     precision: float,
 ) -> pd.DataFrame:
-    causes, rows = {doubt.cause for doubt in doubts}, []
+    reliable, rows = reliable_outcomes(found, doubts, dying_out), []
     for name, spread in found.items():
         relative, at_stake = _relative(spread.sd[0], spread.mean), dying_out if spread.sd[0] else 0.0
-        spoilers = {"trigger", "few cases", *["flat peak"] * (name == "peak_infected")}
         rows.append(
             {
                 "outcome": name,
                 "mean": spread.mean,
                 "sd": spread.sd[0],
                 "sd_fixed_choices": spread.sd[-1],
-                "reliable": not (spread.error > MOST_ERROR or is_widened(spread, at_stake) or causes & spoilers),
+                "reliable": name in reliable,
                 "population": population_for(error, relative, at_stake, scenario.population),
                 "replications": replications_for(precision, relative, at_stake),
             }

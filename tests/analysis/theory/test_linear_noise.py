@@ -72,11 +72,17 @@ POPULATION = {
     "commuting": {"share": 0.05, "time_away": 0.3},
     "interventions": [{"start": 5, "end": 9, "scale": {"all": 0.5}}],
 }
+CHOOSING = {
+    "migration.rule": "logit",
+    "migration.dispersion": 0.2,
+    "preferences": {"health_weight": 1, "utility": {"infected": 0}, "lookahead": 10},
+}
 CASES = {
     "laissez-faire": lambda: em.load("three-cities", {"scale": 10, "ticks": 12}),
     "stages, homes, groups and commuters": lambda: seeded("seir-hospital", "infected", 12, POPULATION),
     "doses": lambda: seeded("waning-vaccine", "infected", 30),
     "continuous": lambda: seeded("sir", "infected", 12, {"disease.substeps": 5}),
+    "continuous choices": lambda: seeded("sir", "infected", 10, CHOOSING | {"disease.substeps": 3}),
     "continuous doses": lambda: em.load(
         "two-patch", {"ticks": 3, "disease.substeps": 9, "cities.Germany.exposed": 10**5}
     ),

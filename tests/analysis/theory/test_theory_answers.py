@@ -62,6 +62,12 @@ def test_a_bound_that_switches_is_warned_of():
     assert (warning.detail, warning.first_tick, warning.last_tick) == ("max_load", full[0] + 1, full[-1] + 2)
 
 
+def test_doses_that_run_out_of_people_are_warned_of():
+    scenario = town(disease=SIR | {"doses": 9000})
+    empty = (paths(em.run(scenario, engine="meanfield"), "susceptible").ravel() < 1e-6).argmax()
+    assert f"a quota running out of people in 'a', ticks {empty} to" in em.theory(scenario).summary()
+
+
 def test_a_plateau_and_coarse_steps_are_warned_of():
     assert causes(town(disease={"kind": "sis", "transmission": 0.5, "recovery": 0.2}, ticks=80)) == {"flat peak"}
     seir = {"kind": "seir", "transmission": 0.6, "onset": 0.5, "recovery": 0.2, "substeps": 1}
