@@ -1,6 +1,7 @@
 """Economies for the tests."""
 
 import numpy as np
+from worlds import random_outbreak
 
 import epimigrate as em
 
@@ -52,3 +53,29 @@ def uneven(cities=4, seed=0, ticks=25):
             for index, people in enumerate(populations)
         ],
     }
+
+
+def random_economy(seed, time="discrete", ticks=6, discount=0.7):
+    """A random declared disease, with stages, crowding, a quota and two groups. Even seeds have trade and contacts."""
+    economy = random_outbreak(seed, time=time, extras=["contacts"] * (seed % 2 == 0), ticks=ticks)
+    random, living = np.random.default_rng([seed, 1]), economy["disease"]["states"][:-1]
+    economy["preferences"] = {"utility": {state: random.uniform(0, 1.2) for state in living}}
+    economy["groups"][1] |= {"dispersion": 0.7, "utility": {"s2": -0.5}}
+    economy["migration"] = {
+        **{key: economy["migration"][key] for key in ("travellers", "acts_as")},
+        "rule": "forward-logit",
+        "cost": random.uniform(4, 20, (3, 3)),
+        "dispersion": random.uniform(0.4, 1.5),
+        "discount": discount,
+    }
+    if seed % 2 == 0:
+        labour = {state: random.uniform(0.1, 1.2) for state in living}
+        economy["trade"] = {
+            "cost": random.uniform(1.2, 3, (3, 3)),
+            "elasticity": 3,
+            "substitution": 2,
+            "labour": labour,
+        }
+    for city in economy["cities"]:
+        city["productivity"] = random.uniform(0.5, 2)
+    return economy

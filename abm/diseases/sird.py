@@ -20,7 +20,7 @@ from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.checks.forward import has_testing
 
-_TESTS = (
+TESTS = (
     Arrow("lapse", SUSCEPTIBLE, KNOWN + SUSCEPTIBLE),
     *(Arrow("test", KNOWN + state, state) for state in range(KNOWN)),
 )
@@ -47,6 +47,11 @@ class Sird(Declared):
         return columns
 
 
+def chances_of_tests(parameters: Parameters) -> Floats:
+    """Give [replication or 1, arrow of TESTS, group, city]."""
+    tested = parameters["testing"]
+    return np.stack([1.0 - tested, tested, tested, tested], axis=1)
+
+
 def _take_tests(_: Situation, now: Situation) -> Transitions:
-    tested = now.parameters["testing"]
-    return Transitions(_TESTS, np.stack([1.0 - tested, tested, tested, tested], axis=1))
+    return Transitions(TESTS, chances_of_tests(now.parameters))

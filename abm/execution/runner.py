@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, Unpack
 
 import numpy as np
+import pyarrow as pa
 
 from epimigrate.errors import InputError
 from epimigrate.execution.dispatch import Work, dispatch, open_workers, progress_bar
@@ -17,6 +18,7 @@ from epimigrate.execution.plan import check_memory
 from epimigrate.execution.variation import Variation, over_posterior, reused_draws
 from epimigrate.execution.workers import Workers
 from epimigrate.kernels.runtime.jit import Floats
+from epimigrate.results.outcomes import LIFETIME_WELFARES
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Recorder
 from epimigrate.results.result import Result, collect, read, table_names
@@ -184,9 +186,18 @@ def _run_into(folder: Folder, request: Request, scenario: Scenario, workers: Wor
 
     def merge(draft: Path) -> None:
         for name in names:
-            write_table(draft, record, name, folder.pieces(name), folder.schema(name))
+            write_table(draft, record, name, folder.pieces(name), _schema(folder, name))
 
     folder.publish(record, merge)
+
+
+def _schema(folder: Folder, name: str) -> pa.Schema:
+    """A run that an earlier version began stays without the columns that its first replications lack."""
+    schema = folder.schema(name)
+    for column in LIFETIME_WELFARES:
+        if column in schema.names and not folder.always_has(name, column):
+            schema = schema.remove(schema.get_field_index(column))
+    return schema
 
 
 def _count_done(folder: Folder, job: Job, names: list[str]) -> int:

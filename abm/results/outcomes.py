@@ -21,6 +21,8 @@ LABELS = {
     "death_rate": "Deaths per person",
     "moves_per_person": "Moves per person",
     "welfare_per_person": "Welfare per person",
+    "welfare_initial": "Initial welfare",
+    "welfare_steady_state": "Steady-state welfare",
 }
 PER_PERSON = {
     "attack_rate": "cases",
@@ -28,17 +30,19 @@ PER_PERSON = {
     "moves_per_person": "moves",
     "welfare_per_person": "welfare",
 }
+LIFETIME_WELFARES = ("welfare_initial", "welfare_steady_state")  # of rule `forward-logit`, each booked at one tick
 
 
 def outcomes_of(columns: Container[str], path: Callable[[str], Array], disease: DiseaseGraph) -> dict[str, Array]:
     """Give each outcome that the columns allow. `path` gives a column as [replication, tick, …], summed as wanted."""
     path = functools.cache(path)
     names = ["cases", *["deaths"] * ("dead" in columns), "peak_infected", "peak_tick", "final_infected"]
-    return {name: outcome(name, path, disease) for name in [*names, *["welfare"] * ("welfare" in columns)]}
+    names += [name for name in ("welfare", *LIFETIME_WELFARES) if name in columns]
+    return {name: outcome(name, path, disease) for name in names}
 
 
 def outcome(name: str, path: Callable[[str], Array], disease: DiseaseGraph) -> Array:
-    if name in ("cases", "welfare"):
+    if name in ("cases", "welfare", *LIFETIME_WELFARES):
         return np.asarray(path("new_infections" if name == "cases" else name).sum(axis=1))
     if name == "deaths":
         return np.asarray(path("dead")[:, -1] - path("dead")[:, 0])

@@ -46,6 +46,8 @@ _WORDING = {
     "endowment": ("the rent rose past the endowment, so that consumption was negative",) * 2,
 }
 
+ENDLESS = "Note: steady-state welfare is left out where the epidemic does not come to an end."
+
 
 class Columns(Protocol):
     """A DataFrame, or anything else that lists its columns and gives them one at a time."""
@@ -132,13 +134,16 @@ class Summary:
 
 
 def summarise(provenance: dict[str, Any], outcomes: Columns) -> Summary:
-    names = [name for name in LABELS if name in set(outcomes)]
+    names, endless = [name for name in LABELS if name in set(outcomes)], []
+    if "welfare_steady_state" in names and np.isnan(outcomes["welfare_steady_state"]).any():
+        names.remove("welfare_steady_state")
+        endless.append(ENDLESS)
     table = pd.DataFrame(
         [describe_sample(np.asarray(outcomes[name], float)) for name in names],
         index=names,
         columns=["mean", "mean_low", "mean_high", "low", "high"],
     )
-    warnings = [*bound_warnings(provenance["scenario"], outcomes), *_rounding_warnings(provenance, outcomes)]
+    warnings = [*bound_warnings(provenance["scenario"], outcomes), *_rounding_warnings(provenance, outcomes), *endless]
     return Summary(run_title(provenance), table, (*warnings, *(f"Note: {note}" for note in provenance["notes"])))
 
 

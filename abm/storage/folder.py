@@ -86,6 +86,9 @@ class Folder:
     def schema(self, name: str) -> pa.Schema:
         return shared_schema(self._read(name, lambda file: [file.schema_arrow]))
 
+    def always_has(self, name: str, column: str) -> bool:
+        return all(list(self._read(name, lambda file: [column in file.schema_arrow.names])))
+
     def rows(self, name: str) -> int:
         return sum(self._read(name, lambda file: [file.metadata.num_rows]))
 

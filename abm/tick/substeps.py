@@ -16,7 +16,7 @@ from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, Disease
 from epimigrate.errors import InputError
 from epimigrate.kernels.runtime.jit import Floats, Integers
-from epimigrate.rules.base import Rule
+from epimigrate.rules.base import Natural, Rule
 from epimigrate.scenarios.arrays.interventions import find_policies, in_force, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.scenario import Scenario, with_notes
 from epimigrate.scenarios.arrays.start import expected_starts
@@ -31,7 +31,7 @@ def paced(scenario: Scenario, rule: type[Rule] | None, disease: type[Disease] | 
     """Give the scenario with a note on its sub-steps, if it has any. Refuse one that would need too many."""
     if not (issubclass(disease, ContinuousDisease) if disease else scenario.spec.disease.continuous):
         return scenario
-    built = Model(scenario, rule, disease).disease
+    built = Model(scenario, rule or Natural, disease).disease  # a built-in rule may be slow to make
     assert isinstance(built, ContinuousDisease)
     others = [note for note in scenario.notes if not note.startswith(_NOTE)]
     return with_notes(scenario, [Pacer(built).describe(), *others])

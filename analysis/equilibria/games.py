@@ -21,11 +21,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from epimigrate.analysis.equilibria.steady_states import forward_scenario, steady_after
+from epimigrate.analysis.equilibria.steady_states import forward_scenario
 from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError, SolverError
 from epimigrate.execution.dispatch import progress_bar
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
+from epimigrate.rules.forward.aftermath import LONGEST, Aftermath, welfare_of
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.path import solve_path
 from epimigrate.scenarios.array_types import Flags, Floats
@@ -66,8 +67,6 @@ REGIMES = ("nash", "coalition", "global")
 _LEVELS = tuple(step / 10 for step in range(11))
 _MOST_PROFILES = 20_000
 _TIE = 1e-10  # of welfare; the solver cannot tell smaller differences
-_OVER = 1e-12  # the share infected at which the epidemic has ended
-_LENGTHS = (1, 600, 2500, 10_000)  # the ticks to follow it for, in turn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,6 +127,11 @@ def policy_game(
     12
     """
     scenario = forward_scenario(scenario, "a policy game")
+    if "contact" not in scenario.spec.disease.numeric:
+        raise InputError(
+            "disease.parameters.contact: missing, and it is what the players choose. Add it, and use it in an "
+            'infection\'s by and in trade.labour, as in { infected = "contact" }.'
+        )
     if welfare is not None and welfare not in WELFARES:
         raise InputError(f"welfare: {welfare!r:.40} is not known. {suggest(welfare, WELFARES)}")
     definitions, seats = WELFARES if welfare is None else (welfare,), _seats(scenario, players)
@@ -193,18 +197,13 @@ def _with_contact(scenario: Scenario, seats: Sequence[int], profile: Floats) -> 
 def _welfare(scenario: Scenario, definitions: Sequence[str]) -> list[Floats]:
     economy = Economy(scenario)
     path = solve_path(economy, last=1)
-    held = {"initial": path.people[0] * path.values[0]}
+    held = {"initial": welfare_of(economy, path.people[0], path.values[0])}
     if "steady-state" in definitions:
-        for length in _LENGTHS:
-            path = path if length == 1 else solve_path(economy, last=length, guess=path)
-            before, after = path.last_infected.sum(axis=1)
-            if after <= min(before, _OVER * economy.start.sum()) and path.horizon >= economy.timeline.last_turn:
-                break
-        else:
+        if (steady := Aftermath(economy, path, 0).steady) is None:
             raise SolverError(
-                f"The epidemic is not over after {path.horizon:,} ticks, so steady-state welfare cannot be found. "
-                "Ask for initial welfare alone (--welfare initial), or set disease.elasticity to 1."
+                f"The epidemic is not over after {LONGEST:,} ticks, so steady-state welfare cannot be found. "
+                "Ask for initial welfare alone (--welfare initial)"
+                f"{', or set disease.elasticity to 1' * (scenario.spec.disease.kind == 'sird')}."
             )
-        steady = steady_after(economy, path)
-        held["steady-state"] = steady.people * steady.values
-    return [economy.tastes.dispersion @ held[definition].sum(axis=0) for definition in definitions]
+        held["steady-state"] = welfare_of(economy, steady.people, steady.values)
+    return [held[definition].sum(axis=0) for definition in definitions]

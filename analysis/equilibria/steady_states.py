@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from epimigrate.errors import InputError
+from epimigrate.errors import InputError, SolverError
+from epimigrate.rules.forward.aftermath import LONGEST, Aftermath
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.path import Path, solve_path
 from epimigrate.rules.forward.steady import Steady, find_steady
@@ -25,8 +26,12 @@ class SteadyState:
     _steady: Steady = field(repr=False)
 
     def migration_shares(self, state: str = "susceptible", group: str | None = None) -> pd.DataFrame:
-        """Give the chance of each move, with origins as rows and staying on the diagonal."""
+        """Give the chance of each move, with origins as rows and staying on the diagonal.
+
+        "susceptible" stands for the first state, in a disease that has none of that name.
+        """
         states, groups = self._scenario.living_states, self._scenario.groups
+        state = states[0] if state == "susceptible" and state not in states else state
         if state not in states:
             raise InputError(f"state: '{state}' is not a state that can move. {suggest(state, states)}")
         if group not in (groups or (None,)):
@@ -64,14 +69,21 @@ def steady_state(scenario: Source) -> SteadyState:
         "population_share": steady.people.sum(axis=0)[group, city] / max(steady.people.sum(), 1e-300),
         "real_wage": steady.real_wage[city],
     }
-    for state, values in zip(scenario.living_states, steady.values, strict=True):
-        columns[f"value_{state}"] = values[group, city] * economy.tastes.dispersion[group]
+    for state, name in enumerate(name for name in scenario.disease.columns if name != "dead"):
+        columns[f"value_{name}"] = steady.values[state, group, city] * economy.tastes.dispersion[group]
     return SteadyState(pd.DataFrame(columns), scenario, steady)
 
 
 def steady_after(economy: Economy, path: Path) -> Steady:
-    """Give the steady state of those who are alive at a path's horizon."""
+    """Give the steady state of the survivors. Under `sird`, whose epidemics all end, the horizon's will do."""
     timeline = economy.timeline
+    if economy.scenario.spec.disease.kind != "sird":
+        if (steady := Aftermath(economy, path, 0).steady) is None:
+            raise SolverError(
+                f"The disease has not come to rest after {LONGEST:,} ticks: it is endemic, or people go on dying, or a "
+                "transition's people cannot keep up. Run the scenario for many ticks to see where it goes."
+            )
+        return steady
     regime = int(timeline.regime_at(timeline.last_turn))
     return find_steady(economy.market, economy.tastes, timeline, regime, path.people[-1], path.steady)
 

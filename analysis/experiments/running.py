@@ -15,10 +15,11 @@ from epimigrate.execution.options import ONE_RUN, Request, refuse_fewer
 from epimigrate.execution.variation import Variation, reused_draws
 from epimigrate.execution.workers import Workers
 from epimigrate.results.breakdown import Breakdown, side_by_side
-from epimigrate.results.outcomes import LABELS, outcomes_of
+from epimigrate.results.outcomes import LABELS, LIFETIME_WELFARES, outcomes_of
 from epimigrate.results.provenance import continued, describe
 from epimigrate.results.recorder import Recorder
 from epimigrate.scenarios.array_types import Array, Integers
+from epimigrate.scenarios.checks.forward import RULE
 from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 from epimigrate.scenarios.keys.diseases import UNTESTED
 from epimigrate.scenarios.overrides import plain
@@ -184,6 +185,10 @@ def _assemble(design: Design, pieces: Iterable[pa.Table]) -> pa.Table:
     """Put the rows in order, as added replications come after every point's first, and name their points."""
     bare = [piece.drop_columns([key for key in design.columns if key in piece.column_names]) for piece in pieces]
     table = joined(bare).sort_by([("point", "ascending"), ("replication", "ascending")])
+    for name in (name for name in LIFETIME_WELFARES if name in table.column_names):
+        lacking = table["point"].filter(table[name].is_null()).unique().to_pylist()
+        if any(design.scenario(point).spec.migration.rule == RULE for point in lacking):
+            table = table.drop_columns(name)  # an earlier version began the work
     for place, (key, values) in enumerate(design.columns.items(), start=1):
         table = table.add_column(place, key, pa.array(values).take(table["point"]))
     return table

@@ -66,7 +66,7 @@ def fill_values(disease: Any, chances: Floats, foresight: Foresight, values: Flo
 @leaf
 def _add_continuous(disease: Any, rates: Floats, foresight: Foresight, group: int, city: int, values: Floats) -> None:
     utility, gain, change, tick = foresight.utility, foresight.gains[0], foresight.gains[1], foresight.squares[0]
-    _exponential_less_one(disease, rates, group, city, tick, foresight.squares[1])
+    exponential_less_one(disease, rates, group, city, tick, foresight.squares[1])
     for _ in range(int(foresight.lookahead[group])):
         for state in range(len(tick)):
             total = 0.0
@@ -80,7 +80,7 @@ def _add_continuous(disease: Any, rates: Floats, foresight: Foresight, group: in
 
 
 @leaf
-def _exponential_less_one(disease: Any, rates: Floats, group: int, city: int, found: Floats, spare: Floats) -> None:
+def exponential_less_one(disease: Any, rates: Floats, group: int, city: int, found: Floats, spare: Floats) -> None:
     """Fill `found` with exp(Q) − 1, by scaling and squaring. Leaving the 1 out keeps small rates' digits."""
     fastest, states = 0.0, len(found)
     for arrow in range(len(rates)):

@@ -4,7 +4,8 @@
 
 W is the ease of each move, 1/μ in levels, and y is each city's appeal. Everyone who knows their state
 sees the same y, so a tick needs n exponentials and not n². People who do not know it weigh each state's
-appeal by the shares of those states in their own city, so theirs differs by origin.
+appeal by the shares of those states in their own city, so theirs differs by origin. A state that acts as
+another takes that one's y and W.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 
 from epimigrate.kernels.runtime.jit import Floats, Integers, kernel, leaf
 
-KNOWN = 3  # the living states of those who know theirs; with testing, the same three follow for the untested
+KNOWN = 3  # with testing: the living states of those who know theirs. The same three follow for the untested.
 WIDEST_GAP = 400.0  # in appeal; a larger one is cut to this, so that no open route's chance underflows
 
 
@@ -79,16 +80,19 @@ def believed_appeal(appeal: Floats, people: Floats, group: int, origin: int, out
 
 
 @kernel
-def all_chances(ease: Floats, which: Integers, appeal: Floats, people: Floats) -> Floats:
-    """Give [living state, group, origin, destination]. `which` picks each state's and group's matrix of `ease`."""
+def all_chances(ease: Floats, which: Integers, acts: Integers, appeal: Floats, people: Floats) -> Floats:
+    """Give [living state, group, origin, destination]. `which` picks each state's and group's matrix of `ease`.
+
+    `acts` gives the state by whose appeal each chooses, and leaves out the untested.
+    """
     states, groups, cities = appeal.shape
     chances, believed = np.empty((states, groups, cities, cities)), np.empty(cities)
     for state in range(states):
         for group in range(groups):
             for origin in range(cities):
-                if state >= KNOWN:
+                if state >= len(acts):
                     believed_appeal(appeal, people, group, origin, believed)
-                seen = believed if state >= KNOWN else appeal[state, group]
+                seen = believed if state >= len(acts) else appeal[acts[state], group]
                 choose_from(ease[which[state, group], origin], seen, chances[state, group, origin])
     return chances
 

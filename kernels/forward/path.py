@@ -1,31 +1,36 @@
 """The two sweeps of a perfect-foresight path: people forwards in time, and values backwards.
 
-    y_j = β (ahead_j − anchor_j)
-    v_i = u_i / κ + option_i + ln Σ_j W_ij exp(y_j)
+    y_sj = β (ahead_sj − anchor_j)
+    v_si = utility_s · u_i / κ + option_i + ln Σ_j W_ij exp(y_sj)
 
-In levels `anchor` and `option` are 0, and W = 1/μ. In hats W is the steady state's shares, `anchor` is
-its v and `option` its v − u/κ. Step t leads from tick t to tick t + 1, counted from the path's start.
+Whoever chooses by some other appeal y' gets its logarithm of a sum, plus the surprise Σ_j P_ij (y_sj − y'_j).
+
+In levels `anchor` and `option` are 0, and W = 1/μ. In hats W is the steady state's shares, `anchor` is the first
+state's v there, and `option` its v less its earnings. Step t leads from tick t to tick t + 1, from the path's start.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from epimigrate.kernels.disease.sird import INFECTED
 from epimigrate.kernels.forward.choice import KNOWN, believed_appeal, choose_from, multiply, shared_terms
-from epimigrate.kernels.forward.health import HAZARDS, expect, find_hazards, progress
-from epimigrate.kernels.runtime.jit import Array, Floats, Integers, kernel, leaf
+from epimigrate.kernels.forward.flow import flow
+from epimigrate.kernels.forward.health import Draws, copy_people, expect, new_clinic, progress
+from epimigrate.kernels.runtime.jit import Floats, Integers, kernel, leaf
 
 
 class Regimes(NamedTuple):
     """The parameters of each spell in which no intervention starts or ends."""
 
-    places: Array  # [regime, group, city], as in kernels/disease/sird.py
-    extras: Floats  # [regime, extra, group, city], as in kernels/forward/health.py
+    disease: Any  # DiseaseArrays, with a regime in place of each replication
+    draws: Draws
+    labour: Floats  # this and the next are [regime, living state, group, city]
+    utility: Floats
     ease: Floats  # each distinct W, as [matrix, origin, destination]
     ease_into: Floats  # their transposes
     which: Integers  # the matrix for each [regime, living state, group]
+    acts: Integers  # the state by whose appeal each chooses. The untested come after these.
 
 
 class Tastes(NamedTuple):
@@ -36,32 +41,49 @@ class Tastes(NamedTuple):
 
 
 @kernel
-def sweep_people(regimes: Regimes, regime_at: Integers, appeal: Floats, start: Floats) -> tuple[Floats, Floats, Floats]:
-    """Give the living by tick, the hazards by step, and labour by [tick, city]."""
-    steps, states, groups, cities = appeal.shape
-    people, hazards = np.empty((steps + 1, states, groups, cities)), np.empty((steps, HAZARDS, groups, cities))
-    labour, arrived, work = np.zeros((steps + 1, cities)), np.empty_like(start), np.empty((2, cities))
-    for state in range(states):
-        for group in range(groups):
-            for city in range(cities):
-                people[0, state, group, city] = start[state, group, city]
+def sweep_people(
+    regimes: Regimes, regime_at: Integers, appeal: Floats, start: Floats, tableau: Floats | None
+) -> tuple[Floats, Floats, Floats]:
+    """Give everyone by tick, the hazards by step, and labour by [tick, city].
+
+    `tableau` is for continuous time, as in flow.py. If a tick cannot be followed, the results stop short of it.
+    """
+    steps, living, groups, cities = appeal.shape
+    people = np.empty((steps + 1, len(start), groups, cities))
+    hazards, labour = np.empty((steps, len(regimes.draws.source), groups, cities)), np.zeros((steps + 1, cities))
+    work, clinic = np.empty((2, cities)), new_clinic(regimes.disease, len(start))
+    if tableau is not None:
+        slopes = np.empty((len(tableau) + 1, len(start), groups, cities))
+    copy_people(start, people[0])
     for step in range(steps):
-        regime = regime_at[step + 1]
-        for group in range(groups):
-            for state in range(KNOWN):
-                matrix = regimes.which[regime, state, group]
-                ease, ease_into = regimes.ease[matrix], regimes.ease_into[matrix]
-                _move(
-                    ease, ease_into, appeal[step, state, group], people[step, state, group], arrived[state, group], work
-                )
-            if states > KNOWN:
-                ease = regimes.ease[regimes.which[regime, KNOWN, group]]
-                _move_untested(ease, appeal[step], people[step], group, arrived, work)
-        find_hazards(regimes.places[regime], regimes.extras[regime], arrived, hazards[step])
-        progress(hazards[step], arrived, people[step + 1])
+        regime, arrived = regime_at[step + 1], people[step + 1]
+        _arrive(regimes, regimes.which[regime], appeal[step], people[step], arrived, work)
+        if tableau is None:
+            progress(regimes.disease, regimes.draws, regime, arrived, hazards[step], clinic)
+        else:
+            copy_people(arrived, slopes[0])  # what people expect is not quite what follows
+            progress(regimes.disease, regimes.draws, regime, slopes[0], hazards[step], clinic)
+            if not flow(regimes.disease, regimes.draws, regime, tableau, arrived, slopes, clinic):
+                return people[: step + 1], hazards[:step], labour[: step + 1]
     for tick in range(steps + 1):
-        _add_labour(regimes.places[regime_at[tick]], people[tick], labour[tick])
+        for state in range(living):
+            for group in range(groups):
+                hours = regimes.labour[regime_at[tick], state, group]
+                for city in range(cities):
+                    labour[tick, city] += people[tick, state, group, city] * hours[city]
     return people, hazards, labour
+
+
+@leaf
+def _arrive(regimes: Regimes, which: Integers, appeal: Floats, people: Floats, arrived: Floats, work: Floats) -> None:
+    living, acts = len(appeal), regimes.acts
+    copy_people(people[living:], arrived[living:])
+    for group in range(appeal.shape[1]):
+        for state in range(len(acts)):
+            ease, ease_into = regimes.ease[which[state, group]], regimes.ease_into[which[state, group]]
+            _move(ease, ease_into, appeal[acts[state], group], people[state, group], arrived[state, group], work)
+        if living > len(acts):
+            _move_untested(regimes.ease[which[KNOWN, group]], appeal, people[:living], group, arrived, work)
 
 
 @leaf
@@ -96,14 +118,6 @@ def _move_untested(ease: Floats, appeal: Floats, people: Floats, group: int, arr
                 arrived[state, group, city] += people[state, group, origin] * chances[city]
 
 
-@leaf
-def _add_labour(places: Array, people: Floats, labour: Floats) -> None:
-    for state in range(len(people)):
-        for group in range(len(places)):
-            for city in range(len(labour)):
-                labour[city] += people[state, group, city] * (places[group, city].contact if state == INFECTED else 1.0)
-
-
 @kernel
 def sweep_values(
     regimes: Regimes,
@@ -115,29 +129,28 @@ def sweep_values(
     last: Floats,
 ) -> tuple[Floats, Floats]:
     """Give v by tick, from `last` at the horizon, and the appeal by step, centred over cities."""
-    ticks, states, groups, cities = people.shape
-    values, appeal, work = np.empty_like(people), np.empty((ticks - 1, states, groups, cities)), np.empty((2, cities))
-    for state in range(states):
-        for group in range(groups):
-            for city in range(cities):
-                values[ticks - 1, state, group, city] = last[state, group, city]
+    ticks, (states, groups, cities), acts = len(people), last.shape, regimes.acts
+    values, appeal = np.empty((ticks, states, groups, cities)), np.empty((ticks - 1, states, groups, cities))
+    work = np.empty((3, cities))
+    copy_people(last, values[ticks - 1])
     for step in range(ticks - 2, -1, -1):
         which, y, v = regimes.which[regime_at[step + 1]], appeal[step], values[step]
-        expect(hazards[step], values[step + 1], y)
+        expect(regimes.draws, hazards[step], values[step + 1], y, v)
         for group in range(groups):
             for state in range(states):
                 for city in range(cities):
                     y[state, group, city] = tastes.discount * (y[state, group, city] - tastes.anchor[group, city])
-            for state in range(KNOWN):
-                matrix = which[state, group]
-                _log_sums(regimes.ease[matrix], regimes.ease_into[matrix], y[state, group], v[state, group], work)
-            if states > KNOWN:
+            for state in range(len(acts)):
+                ease, ease_into = regimes.ease[which[state, group]], regimes.ease_into[which[state, group]]
+                _log_sums(ease, ease_into, y[acts[state], group], v[state, group], work)
+                if acts[state] != state:
+                    _add_surprise(ease, ease_into, y[acts[state], group], y[state, group], v[state, group], work)
+            if states > len(acts):
                 _untested_log_sums(regimes.ease[which[KNOWN, group]], y, people[step], group, v, work)
             for state in range(states):
-                centre = y[state, group].sum() / cities
+                centre, utility = y[state, group].sum() / cities, regimes.utility[regime_at[step], state, group]
                 for city in range(cities):
-                    works = regimes.places[regime_at[step], group, city].contact if state == INFECTED else 1.0
-                    earned = works * real_wage[step, city] / tastes.dispersion[group]
+                    earned = utility[city] * real_wage[step, city] / tastes.dispersion[group]
                     v[state, group, city] += earned + tastes.option[group, city]
                     y[state, group, city] -= centre
     return values, appeal
@@ -154,13 +167,29 @@ def _log_sums(ease: Floats, ease_into: Floats, appeal: Floats, out: Floats, work
 
 
 @leaf
+def _add_surprise(ease: Floats, ease_into: Floats, seen: Floats, true: Floats, out: Floats, work: Floats) -> None:
+    pull, totals, surprises = work[0], work[1], work[2]
+    if math.isnan(shared_terms(ease_into, seen, pull, totals)):
+        for origin in range(len(out)):
+            choose_from(ease[origin], seen, pull)
+            for city in range(len(out)):
+                out[origin] += pull[city] * (true[city] - seen[city])
+        return
+    for city in range(len(out)):
+        pull[city] *= true[city] - seen[city]
+    multiply(pull, ease_into, surprises)
+    for origin in range(len(out)):
+        out[origin] += surprises[origin] / totals[origin]
+
+
+@leaf
 def _untested_log_sums(ease: Floats, appeal: Floats, people: Floats, group: int, out: Floats, work: Floats) -> None:
     """Each true state gets what its owner expects, plus the surprise of being in that state."""
     believed, chances = work[0], work[1]
     for origin in range(len(ease)):
         believed_appeal(appeal, people, group, origin, believed)
         expected = choose_from(ease[origin], believed, chances)
-        for state in range(KNOWN, len(people)):
+        for state in range(KNOWN, len(appeal)):
             surprise = 0.0
             for city in range(len(ease)):
                 surprise += chances[city] * (appeal[state, group, city] - believed[city])

@@ -8,6 +8,7 @@ import numpy as np
 from epimigrate.scenarios.arrays.disease import disease_arrays, quota_sizes, resting_chances
 from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.checks.forward import labour_weights
 from epimigrate.scenarios.errors import InputError, listing
 from epimigrate.scenarios.keys.declared import DeclaredKeys, check_formula, check_state
 from epimigrate.scenarios.keys.disease_graph import reachable
@@ -42,10 +43,6 @@ def check_combinations(scenario: Scenario) -> None:
             raise InputError(
                 f"{key}: rule '{rule}' cannot use it, as {_WHY_NOT[rule]}. Remove it, or use one of "
                 f"{listing(_ONE_TICK_RULES)}."
-            )
-        if not declared:
-            raise InputError(
-                f"contacts: under rule '{rule}' they need a disease of kind = \"declared\". Declare it, or remove them."
             )
     further = any((each.lookahead or 1) > 1 for each in (spec.preferences, *spec.groups)) or spec.migration.acts_as
     new = [
@@ -89,6 +86,8 @@ def check_declared(scenario: Scenario) -> list[str]:
         parameters = parameters_under(scenario, active)
         arrays = disease_arrays(scenario, parameters)
         quota_sizes(scenario, parameters)
+        if spec.migration.rule == "forward-logit":
+            labour_weights(scenario, parameters)
         unstated = np.array([city.beds is None for city in spec.cities])
         for arrow, _, city in np.argwhere((arrays.crowding[0] != 0) & unstated)[:1]:
             raise InputError(
@@ -111,7 +110,7 @@ def check_declared(scenario: Scenario) -> list[str]:
         f"{label}: it {text}. A state's chances lie from 0 to 1 together; a shorter tick lowers them."
         for label, text in clipped.items()
     ]
-    return [*notes, *_unreached(scenario), *_short_sight(scenario)]
+    return [*notes, *_unreached(scenario), *_short_sight(scenario), *_worth_of_the_dead(scenario)]
 
 
 def _unreached(scenario: Scenario) -> Iterator[str]:
@@ -127,6 +126,15 @@ def _unreached(scenario: Scenario) -> Iterator[str]:
             f"disease.states: nobody can reach '{name}'. No city starts with anyone there, and no transition leads "
             "there."
         )
+
+
+def _worth_of_the_dead(scenario: Scenario) -> Iterator[str]:
+    spec = scenario.spec
+    tables = {"preferences.utility": spec.preferences.utility, "trade.labour": spec.trade and spec.trade.labour}
+    tables |= {f"groups.{group.name}.utility": group.utility for group in spec.groups}
+    for key, table in tables.items() if spec.migration.rule == "forward-logit" else ():
+        if (table or {}).get("dead"):
+            yield f"{key}.dead has no effect: under rule 'forward-logit' the dead do no work, and get 0."
 
 
 def _short_sight(scenario: Scenario) -> Iterator[str]:

@@ -220,6 +220,10 @@ def _changes_nothing(scenario: Scenario, so_far: Sequence[Policy], change: Chang
     if key in (*ORIGIN_KEYS, "fee", "cost") and travellers.isdisjoint(policy.given.states or travellers):
         reopened = any(other.key == "natural_rate" for each in find_policies(scenario) for other in each.changes)
         return None if reopened else "migration.travellers already keeps those states at home."
+    acts_as = scenario.spec.migration.acts_as or {}
+    imitate = policy.given.states and all(acts_as.get(state, state) != state for state in policy.given.states)
+    if key == "cost" and imitate and scenario.spec.migration.rule == "forward-logit":
+        return "migration.acts_as gives those states another's chances of moving. Name that state instead."
     if sum(other.key == key for each in so_far for other in each.changes) > 1:
         return None  # an earlier change may have given it something to act on
     first = slice(_FIRST_LOOK) if isinstance(places, slice) else places[:_FIRST_LOOK]

@@ -1,9 +1,10 @@
-"""What rule `forward-logit` and testing ask of a scenario, and its pair values as matrices."""
+"""What rule `forward-logit` and testing ask of a scenario, and its values for pairs and states as arrays."""
 
 import numpy as np
 
 from epimigrate.scenarios.array_types import Floats
-from epimigrate.scenarios.arrays.parameters import route_values
+from epimigrate.scenarios.arrays.disease import formula_values
+from epimigrate.scenarios.arrays.parameters import Parameters, route_values
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import InputError, listing
 from epimigrate.scenarios.keys.diseases import UNTESTED
@@ -11,7 +12,7 @@ from epimigrate.scenarios.keys.pairs import PairTable, PairValue
 
 RULE = "forward-logit"
 _RULES_WITH_TESTING = ("natural", RULE)
-_MOST_CELLS = 6000  # living states × cities: every city trades with every other, so the matrices are dense
+_MOST_CELLS = 6000  # living states × cities: the steady state's matrices are dense
 
 
 def has_testing(scenario: Scenario) -> bool:
@@ -40,6 +41,14 @@ def trade_shares(scenario: Scenario) -> Floats:
     return np.asarray(shares + np.diag(1.0 - shares.sum(axis=0)))
 
 
+def labour_weights(scenario: Scenario, parameters: Parameters) -> Floats:
+    """Give one person's work, as [replication or 1, living state, group, city]."""
+    trade, names = scenario.spec.trade, scenario.disease.names[: len(scenario.living_states)]
+    given = {"infected": "contact"} if scenario.spec.disease.kind == "sird" else (trade and trade.labour) or {}
+    hours = [formula_values(scenario, parameters, given.get(name, 1.0), f"trade.labour.{name}", 0.0) for name in names]
+    return np.ascontiguousarray(np.stack(np.broadcast_arrays(parameters["productivity"], *hours)[1:], axis=1), float)
+
+
 def check_forward(scenario: Scenario) -> None:
     """Refuse what cannot run."""
     if has_testing(scenario):
@@ -49,7 +58,11 @@ def check_forward(scenario: Scenario) -> None:
     if not scenario.bounded:
         raise InputError(f"equations: rule '{RULE}' needs probabilities. Set equations = \"bounded\".")
     if len(scenario.cities) > (most := _MOST_CELLS // len(scenario.living_states)):
-        raise InputError(f"cities: rule '{RULE}' takes at most {most:,}, as each trades with all. Merge some.")
+        raise InputError(
+            f"cities: rule '{RULE}' takes at most {most:,} with {len(scenario.living_states)} living states and "
+            "stages, as it weighs every city against every other. Merge some."
+        )
+    _check_acts_as(scenario)
     _check_migration(scenario)
     _check_trade(scenario)
     _check_interventions(scenario)
@@ -68,6 +81,21 @@ def _check_testing(scenario: Scenario) -> None:
     for key, states in {"migration.travellers": spec.migration.travellers, **lists}.items():
         if 0 < len(set(states or ()) & set(UNTESTED)) < len(UNTESTED):
             raise InputError(f"{key}: nobody can tell the untested apart. Name all of {listing(UNTESTED)}, or none.")
+
+
+def _check_acts_as(scenario: Scenario) -> None:
+    travellers = scenario.spec.migration.travellers
+    for state, other in (scenario.spec.migration.acts_as or {}).items():
+        if state != other and {state, other} & set(UNTESTED):
+            raise InputError(
+                f"migration.acts_as.{state}: the untested already choose on what they believe, and nobody can tell "
+                "them apart. Remove it."
+            )
+        if travellers and (state in travellers) != (other in travellers):
+            raise InputError(
+                f"migration.acts_as.{state}: under rule '{RULE}' the {state} take the chances of the {other}, but "
+                "migration.travellers keeps only one of them at home. Name both there, or neither."
+            )
 
 
 def _check_one_form(scenario: Scenario, section: str, cost: PairValue | None, shares: PairValue | None) -> None:

@@ -32,7 +32,7 @@ _COLUMNS = (
     "hospital_load",
     "infections",
 )
-_COLUMNS_OF_RULES = ("real_wage", "output", "rent")
+_COLUMNS_OF_RULES = ("real_wage", "output", "rent", "welfare_initial", "welfare_steady_state")
 _BOUNDS = ("chance_floor", "chance_ceiling")
 _Weights = Annotated[dict[Name, FormulaKey], Field(min_length=1)]
 

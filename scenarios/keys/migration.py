@@ -47,7 +47,9 @@ RULES = {
     "laissez-faire": RuleNeeds(("sird", "declared"), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "planner": RuleNeeds(("sird",), ("migration.natural_rate", "migration.fee", *_TASTES)),
     "logit": RuleNeeds(("sird", "declared"), ("migration.natural_rate", "migration.dispersion", *_TASTES)),
-    "forward-logit": RuleNeeds(("sird",), ("migration.dispersion", "migration.discount"), routes_from="cost"),
+    "forward-logit": RuleNeeds(
+        ("sird", "declared"), ("migration.dispersion", "migration.discount"), routes_from="cost"
+    ),
     "sorting": RuleNeeds(
         ("sis",),
         ("migration.cost", "migration.discount", "preferences.endowment", "preferences.sickness_cost"),

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from epimigrate.kernels.disease.sird import SUSCEPTIBLE
-from epimigrate.kernels.forward.choice import all_chances
-from epimigrate.kernels.forward.health import FALLS_ILL
-from epimigrate.kernels.forward.path import sweep_people, sweep_values
+from epimigrate.kernels.forward.path import sweep_values
 from epimigrate.kernels.runtime.jit import Floats
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.markets import Wages
@@ -31,16 +28,15 @@ class FirstTicks:
         """Let people answer a timeline close to the path's, with the values past these ticks held."""
         economy, regimes, at, appeal = self._economy, timeline.regimes, self._regime_at, self._appeal
         for _ in range(_SWEEPS):
-            people, hazards, labour = sweep_people(regimes, at, appeal, economy.start)
+            people, hazards, labour = timeline.follow(at, appeal, economy.everyone)
             real_wage = self._wages.real(labour, timeline.productivity[at])
             appeal = sweep_values(regimes, at, economy.tastes, people, hazards, real_wage, self._beyond)[1]
         return self._new_cases(timeline, appeal)
 
     def _new_cases(self, timeline: Timeline, appeal: Floats) -> Floats:
-        regimes, at = timeline.regimes, self._regime_at
-        people, hazards, _ = sweep_people(regimes, at, appeal, self._economy.start)
+        people, hazards, _ = timeline.follow(self._regime_at, appeal, self._economy.everyone)
         arrivals = [
-            before[SUSCEPTIBLE, 0] @ all_chances(regimes.ease, regimes.which[regime], pull, before)[SUSCEPTIBLE, 0]
-            for before, pull, regime in zip(people[:-1], appeal, at[1:], strict=True)
+            before[0, 0] @ timeline.chances(regime, pull, before)[0, 0]
+            for before, pull, regime in zip(people[:-1], appeal, self._regime_at[1:], strict=True)
         ]
-        return np.asarray(np.array(arrivals) * hazards[:, FALLS_ILL, 0])
+        return np.asarray(np.array(arrivals) * timeline.infection_chance(hazards)[:, 0])

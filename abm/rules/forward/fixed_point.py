@@ -21,16 +21,19 @@ _KRYLOV_SIZE = 100
 _MOST_SURPRISE = 0.5  # a step's departure from the linear model, as a share of the residual
 
 
-def fixed_point(function: Map, guess: Floats, tolerance: float) -> Floats | None:
-    """Give an x with |F(x) − x| within the tolerance everywhere, which was F's last argument; or else None."""
+def fixed_point(function: Map, guess: Floats, tolerance: float, noise: float = 0.0) -> Floats | None:
+    """Give an x with |F(x) − x| within the tolerance everywhere, which was F's last argument; or else None.
+
+    If F has errors of its own, a residual within `noise` will do once it stops falling.
+    """
 
     def flat(x: Floats) -> Floats:
         return function(x.reshape(guess.shape)).ravel()
 
     with np.errstate(all="ignore"):  # a wild trial shows in its residual
-        found = _anderson(flat, guess.ravel(), tolerance)
+        found = _anderson(flat, guess.ravel(), tolerance, noise)
         if found is None:
-            found = _settle(flat, guess.ravel(), tolerance)
+            found = _settle(flat, guess.ravel(), max(tolerance, noise))
     return None if found is None else found.reshape(guess.shape)
 
 
@@ -38,13 +41,15 @@ def _size(residual: Floats) -> float:
     return float(max(residual.max(), -residual.min()))
 
 
-def _anderson(function: Map, x: Floats, tolerance: float) -> Floats | None:
+def _anderson(function: Map, x: Floats, tolerance: float, noise: float) -> Floats | None:
     residual_changes, image_changes = np.empty((2, _MEMORY, len(x)))
     products, image = np.zeros((_MEMORY, _MEMORY)), function(x)
     residual, best, waited, step = image - x, math.inf, 0, 0
     x_next = image
     while not (size := _size(residual)) <= tolerance:
         best, waited = (size, 0) if size < best / 2 else (best, waited + 1)
+        if waited > 1 and size <= noise:
+            break
         if waited > _PATIENCE or not size < 1e100:
             return None
         x, slot, used = x_next, step % _MEMORY, min(step + 1, _MEMORY)

@@ -23,6 +23,12 @@ def real_wage_at(scenario: Scenario, home_share: Floats | float) -> Floats:
     return np.asarray(np.exp(logs))
 
 
+def no_market(scenario: Scenario) -> Market:
+    """Without trade, the real wage is the productivity. An elasticity of 0 stands for that."""
+    productivity = scenario.parameters["productivity"][0, 0].copy()
+    return _market(0.0, np.eye(len(productivity)), np.ones(len(productivity)), productivity)
+
+
 def market_in_levels(scenario: Scenario) -> Market:
     trade, size = scenario.spec.trade, len(scenario.cities)
     assert trade is not None
@@ -38,8 +44,8 @@ def market_in_hats(scenario: Scenario, steady_labour: Floats) -> Market:
     assert scenario.spec.trade is not None
     for city in np.flatnonzero(steady_labour <= 1e-18 * steady_labour.sum())[:1]:
         raise InputError(
-            f"trade.shares: '{scenario.cities[city]}' sells goods, but nobody lives there in the steady state. "
-            "Give it routes in, under [migration]."
+            f"trade.shares: '{scenario.cities[city]}' sells goods, but nobody works there in the steady state. "
+            "Give it routes in, under [migration], and give the first state some trade.labour."
         )
     shares = trade_shares(scenario)
     incomes = long_run(np.ascontiguousarray(shares.T), steady_labour)
@@ -61,12 +67,16 @@ class Wages:
 
     def real(self, labour: Floats, productivity: Floats) -> Floats:
         """Give real wages by [row, city], with NaN where they did not clear. `productivity` is relative."""
+        if not self._market.elasticity:
+            return np.asarray(self._market.real_unit * productivity * np.ones_like(labour))
         real = clear_markets(self._market, labour, productivity, self.logs, self._inverse, True)
         self.logs[np.isnan(real[:, 0])] = 0.0
         return real
 
     def real_apart(self, labour: Floats, productivity: Floats) -> Floats:
         """Start every row from the first answer held, and keep nothing, so that no row depends on another."""
+        if not self._market.elasticity:
+            return self.real(labour, productivity)
         guesses = np.repeat(self.logs[:1], len(labour), axis=0)
         return cleared(clear_markets(self._market, labour, productivity, guesses, self._inverse, False))
 

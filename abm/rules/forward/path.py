@@ -11,20 +11,19 @@ import numpy as np
 
 from epimigrate.core.machine import free_memory, size_text
 from epimigrate.errors import InputError, SolverError
-from epimigrate.kernels.disease.sird import INFECTED
-from epimigrate.kernels.forward.choice import KNOWN, all_chances
-from epimigrate.kernels.forward.health import FALLS_ILL
-from epimigrate.kernels.forward.path import sweep_people, sweep_values
+from epimigrate.kernels.forward.path import sweep_values
 from epimigrate.kernels.runtime.jit import Floats
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.fixed_point import fixed_point
 from epimigrate.rules.forward.markets import Wages
 from epimigrate.rules.forward.steady import TOLERANCE, Steady, find_steady, value_scale
 from epimigrate.rules.forward.timeline import Timeline
+from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
 
 _FIRST_MARGIN = 150  # ticks past the last one wanted
 _MOST_MARGIN = 200_000
 _HORIZON_TOLERANCE = 10 * TOLERANCE
+_FLOW_NOISE = 1e-8  # the most that steps in continuous time may leave, as where a quota runs out
 _COPIES = 50  # of a path's values, that the solver holds at once
 _RETRIES = 3  # on a given horizon, each with the steady state of the last try's survivors
 
@@ -37,10 +36,10 @@ class Path:
     last: int
     timeline: Timeline
     steady: Steady
-    people: Floats  # [tick, living state, group, city]
-    values: Floats  # ln V, likewise
+    counts: Floats  # [tick, state, group, city]
+    values: Floats  # ln V, likewise but for the dead
     appeal: Floats  # likewise, for the move after each tick
-    hazards: Floats  # [tick, hazard, group, city], in the tick after
+    hazards: Floats  # [tick, edge, group, city], in the tick after
     real_wage: Floats  # [tick, city]
 
     @property
@@ -48,20 +47,19 @@ class Path:
         return self.first + len(self.appeal)
 
     @property
-    def infection_chance(self) -> Floats:
-        """By [tick, group, city], for a susceptible person who arrives in the tick after."""
-        return self.hazards[:, FALLS_ILL]
+    def people(self) -> Floats:
+        """The living, by [tick, living state, group, city]."""
+        return self.counts[:, : self.values.shape[1]]
 
     @property
-    def last_infected(self) -> Floats:
-        """The infected, tested or not, at the horizon's last two ticks: [2, city]."""
-        return np.asarray(self.people[-2:, INFECTED::KNOWN].sum(axis=(1, 2)))
+    def infection_chance(self) -> Floats:
+        """By [tick, group, city], for a susceptible person who arrives in the tick after."""
+        return self.timeline.infection_chance(self.hazards)
 
     def chances(self, tick: int) -> Floats:
         """Give the moves after `tick`, as [living state, group, origin, destination]."""
-        regimes, row = self.timeline.regimes, tick - self.first
-        which = regimes.which[self.timeline.regime_at(tick + 1)]
-        return all_chances(regimes.ease, which, self.appeal[row], self.people[row])
+        row = tick - self.first
+        return self.timeline.chances(int(self.timeline.regime_at(tick + 1)), self.appeal[row], self.counts[row])
 
 
 def solve_path(
@@ -73,9 +71,12 @@ def solve_path(
     timeline: Timeline | None = None,
     guess: Path | None = None,
 ) -> Path:
-    """Solve from `people` at tick `first`. The defaults are the scenario's start, ticks and foreseen interventions."""
+    """Solve from `people`, the dead included, at tick `first`.
+
+    The defaults are the scenario's start, ticks and foreseen interventions.
+    """
     scenario, timeline = economy.scenario, timeline or economy.timeline
-    people = economy.start if people is None else np.ascontiguousarray(people, float)
+    people = economy.everyone if people is None else np.array(people, float, order="C")
     last = max(scenario.ticks if last is None else last, first + 1)
     given = scenario.spec.migration.horizon
     margin = guess.horizon - guess.last if guess else _FIRST_MARGIN
@@ -103,15 +104,16 @@ def solve_path(
 def _solve_to(
     economy: Economy, timeline: Timeline, first: int, last: int, horizon: int, people: Floats, guess: Path | None
 ) -> Path:
-    _check_memory((horizon - first) * people.nbytes * _COPIES, horizon)
+    each_tick = economy.start.nbytes * _COPIES + people[0].nbytes * len(timeline.regimes.draws.source) * 3
+    _check_memory((horizon - first) * each_tick, horizon)
     regime_at = timeline.regime_at(np.arange(first, horizon + 1))
-    survivors, near = (people, None) if guess is None else (guess.people[-1], guess.steady)
+    survivors, near = (people[: len(economy.start)], None) if guess is None else (guess.people[-1], guess.steady)
     steady = find_steady(economy.market, economy.tastes, timeline, int(regime_at[-1]), survivors, near)
     wages, productivity = Wages(economy.market, len(regime_at)), timeline.productivity[regime_at]
     latest: list[Path] = []
 
     def respond(appeal: Floats) -> Floats:
-        counts, hazards, labour = sweep_people(timeline.regimes, regime_at, appeal, people)
+        counts, hazards, labour = timeline.follow(regime_at, appeal, people)
         real_wage = wages.real(labour, productivity)
         values, response = sweep_values(
             timeline.regimes, regime_at, economy.tastes, counts, hazards, real_wage, steady.values
@@ -123,7 +125,8 @@ def _solve_to(
     if guess is not None:
         known = guess.appeal[first - guess.first : horizon - guess.first]
         appeal[: len(known)] = known
-    if fixed_point(respond, appeal, TOLERANCE * value_scale(steady.values)) is None:
+    scale, noise = value_scale(steady.values), _FLOW_NOISE * economy.scenario.spec.disease.continuous
+    if fixed_point(respond, appeal, TOLERANCE * scale, noise * scale) is None:
         raise SolverError(
             f"The path of rule 'forward-logit' from tick {first:,} did not converge. Choices are too sharp to "
             "resolve: raise migration.dispersion, lower migration.discount, or add beds."
@@ -136,12 +139,26 @@ def _margin_needed(path: Path, discount: float) -> int:
     scale = value_scale(path.steady.values)
     # The last step's change is the steady state's error in the Bellman equation, which could recur every tick.
     error = float(np.abs(path.values[-2] - path.values[-1]).max()) / (1.0 - discount)
-    before, after = path.last_infected
-    if path.timeline.last_turn > path.horizon or (after > before * (1 + 1e-9) + 1e-290).any():
-        error = max(error, scale)  # the calm may not last
+    if not _calm_will_last(path):
+        error = max(error, scale)
     if discount == 0.0 or error <= _HORIZON_TOLERANCE * scale:
         return 1
     return math.ceil(math.log(_HORIZON_TOLERANCE * scale / error) / math.log(discount))
+
+
+def _calm_will_last(path: Path) -> bool:
+    """It may not if a policy is still to change, if any kind of case is on the rise, or if immunity wanes."""
+    graph = path.timeline.scenario.disease
+    before, after = path.counts[-2:, list(graph.ill)].sum(axis=2)
+    rising = (after > before * (1 + 1e-9) + 1e-290).any()
+    return not (path.timeline.last_turn > path.horizon or rising or (can_return(graph) and after.any()))
+
+
+def can_return(graph: DiseaseGraph) -> bool:
+    """Whether anyone can come to be at risk of infection, who was not."""
+    at_risk = {way.source for way in graph.passages if way.by}
+    entered = {way.target for way in graph.passages} | {quota.target for quota in graph.quotas}
+    return bool(at_risk & entered)
 
 
 def _check_memory(needed: int, horizon: int) -> None:

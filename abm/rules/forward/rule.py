@@ -1,6 +1,6 @@
 """Rule `forward-logit`: people choose a city for the whole of their future, foreseeing wages and the epidemic.
 
-The equations are in docs/forward-logit.md, and the solver in foresight/.
+The equations are in docs/forward-logit.md, and the solver in path.py.
 """
 
 import copy
@@ -9,15 +9,16 @@ import functools
 import numpy as np
 
 from epimigrate.core.situation import Situation
-from epimigrate.kernels.disease.sird import INFECTED
 from epimigrate.kernels.runtime.jit import Array, Floats
 from epimigrate.rules.base import Moves, Rule
+from epimigrate.rules.forward.aftermath import Aftermath, welfare_of
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.markets import Wages
 from epimigrate.rules.forward.path import Path, solve_path
 from epimigrate.rules.forward.timeline import Timeline, relative_productivity
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.checks.forward import labour_weights
 
 _MOST_TIMELINES = 32
 _Triggered = tuple[tuple[int, bytes], ...]  # each triggered intervention's number, and the cities where it is on
@@ -35,6 +36,8 @@ class ForwardLogit(Rule):
         self._timelines: dict[_Triggered, Timeline] = {}
         self._has_triggers = any(given.trigger for given in scenario.spec.interventions)
         self._own: dict[int, tuple[_Triggered, Path]] = {}  # by row of the batch
+        # Batches share this, and `rates` never needs it.
+        self._aftermath = functools.cache(functools.partial(Aftermath, economy, self._common, scenario.ticks))
 
     def for_batch(self) -> "ForwardLogit":
         rule = copy.copy(self)
@@ -52,13 +55,27 @@ class ForwardLogit(Rule):
         return Moves(np.stack([rates(path) for path in self._paths(now)]))
 
     def report(self, now: Situation, moves: Moves | None) -> dict[str, Floats]:
-        living = now.counts[:, : len(self.scenario.living_states)]
-        labour = np.delete(living, INFECTED, axis=1).sum(axis=1) + now.parameters["contact"] * living[:, INFECTED]
-        real_wage = self._wages.real_apart(labour.sum(axis=1), relative_productivity(self.scenario, now.parameters))
+        scenario, economy = self.scenario, self._economy
+        living = now.counts[:, : len(scenario.living_states)]
+        labour = (now.parameters.derived(labour_weights, scenario) * living).sum(axis=1)
+        real_wage = self._wages.real_apart(labour.sum(axis=1), relative_productivity(scenario, now.parameters))
         values = np.stack([path.values[now.tick - path.first] for path in self._paths(now)])
-        values *= self._economy.tastes.dispersion[:, None]
-        columns = {f"value_{state}": values[:, index] for index, state in enumerate(self.scenario.living_states)}
-        return {"real_wage": real_wage, "output": real_wage[:, None] * labour, **columns}
+        columns = {"real_wage": real_wage, "output": real_wage[:, None] * labour}
+        for state, name in enumerate(name for name in scenario.disease.columns if name != "dead"):
+            columns[f"value_{name}"] = values[:, state] * economy.tastes.dispersion[:, None]
+        nothing = np.zeros(labour.shape)
+        columns["welfare_initial"] = nothing if now.tick else welfare_of(economy, living, values)
+        columns["welfare_steady_state"] = self._lasting_welfare(now) if now.tick == scenario.ticks else nothing
+        return columns
+
+    def _lasting_welfare(self, now: Situation) -> Floats:
+        """It is NaN where the epidemic never ends."""
+        welfare = np.empty(now.counts[:, 0].shape)
+        for row, counts in enumerate(now.counts):
+            path = self._following(row)[1]
+            aftermath = self._aftermath() if path is self._common else Aftermath(self._economy, path, now.tick)
+            welfare[row] = aftermath.welfare_from(counts)
+        return welfare
 
     def _paths(self, now: Situation) -> list[Path]:
         if not self._own:
@@ -83,8 +100,7 @@ class ForwardLogit(Rule):
         return tuple((number, on.tobytes()) for number, on in switches if on.any())
 
     def _solve(self, tick: int, counts: Array, triggered: _Triggered, guess: Path) -> Path:
-        people = counts[: len(self.scenario.living_states)]
-        return solve_path(self._economy, first=tick, people=people, timeline=self._timeline(triggered), guess=guess)
+        return solve_path(self._economy, first=tick, people=counts, timeline=self._timeline(triggered), guess=guess)
 
     def _timeline(self, triggered: _Triggered) -> Timeline:
         if not triggered:

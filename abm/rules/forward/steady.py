@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epimigrate.errors import SolverError
-from epimigrate.kernels.disease.sird import INFECTED, RECOVERED
-from epimigrate.kernels.forward.choice import all_chances, long_run
-from epimigrate.kernels.forward.health import DIES, HAZARDS, expect, find_hazards
+from epimigrate.kernels.disease.sird import RECOVERED
+from epimigrate.kernels.forward.choice import long_run
 from epimigrate.kernels.forward.path import Tastes
 from epimigrate.kernels.forward.trade import Market
 from epimigrate.kernels.runtime.jit import Floats
@@ -31,6 +30,7 @@ class Steady:
     values: Floats
     appeal: Floats
     chances: Floats  # of each destination, staying included
+    health: Floats  # [state on arrival, state at the tick's end, group, city], with nobody lost
     labour: Floats
     real_wage: Floats
     trade_shares: Floats  # [seller, buyer]
@@ -39,39 +39,39 @@ class Steady:
 class Households:
     """What people do when one regime and one set of real wages last for ever."""
 
-    def __init__(self, timeline: Timeline, regime: int, tastes: Tastes, people: Floats) -> None:
+    def __init__(
+        self, timeline: Timeline, regime: int, tastes: Tastes, people: Floats, health: Floats | None = None
+    ) -> None:
+        """`people` are the living, and `health` stands in for `timeline.at_rest`."""
         regimes, self._tastes, self._start = timeline.regimes, tastes, people
+        self._timeline, self._regime, self._nobody = timeline, regime, np.zeros_like(people)
         self._ease, self._which = regimes.ease, regimes.which[regime]
-        self._nobody, hazards = np.zeros_like(people), np.empty((HAZARDS, *people.shape[1:]))
-        find_hazards(regimes.places[regime], regimes.extras[regime], self._nobody, hazards)
-        self._health = _health_matrix(hazards, len(people))
+        self._works, self._utility = regimes.labour[regime], regimes.utility[regime]
+        health = timeline.at_rest(regime) if health is None else health
+        self._health, self.survival = health[:, : len(people)], health[:, : len(people)].copy()
         # Whoever has yet to die is counted as a survivor, so that the chain loses nobody.
-        self._survival = self._health.copy()
-        self._survival[INFECTED::3, RECOVERED] += hazards[DIES]
-        self._works = np.ones_like(people)
-        self._works[INFECTED] = regimes.places[regime]["contact"]
+        survivors = RECOVERED if timeline.scenario.spec.disease.kind == "sird" else 0
+        self.survival[:, survivors] += health[:, len(people) :].sum(axis=1)
+        # Newton's step squares the error, unless some choose by others' values.
+        self._close_enough = 1e-9 if (regimes.acts == np.arange(len(regimes.acts))).all() else 0.0
         self.values = np.broadcast_to(tastes.anchor, people.shape).copy()
         self._choose()
 
     def labour_at(self, real_wage: Floats) -> Floats:
         """Settle the values, the chances and the people, and give each city's labour."""
-        self._find_values(self._works * real_wage / self._tastes.dispersion[:, None] + self._tastes.option)
-        by_group = [
-            long_run(chain, start.ravel())
-            for chain, start in zip(self._chains(self._survival), self._start.swapaxes(0, 1), strict=True)
-        ]
-        self.people = self._by_state(np.array(by_group))
+        self._find_values(self._utility * real_wage / self._tastes.dispersion[:, None] + self._tastes.option)
+        self.people = settled(chains(self.chances, self.survival), self._start)
         return np.asarray((self._works * self.people).sum(axis=(0, 1)))
 
     def _find_values(self, earned: Floats) -> None:
         """Howard's policy iteration, which is Newton's method on the Bellman equation."""
         for _ in range(_MOST_IMPROVEMENTS):
             error = (earned + self._log_sums() - self.values).swapaxes(0, 1).reshape(len(earned[0]), -1, 1)
-            slopes = np.eye(error.shape[1]) - self._tastes.discount * self._chains(self._health)
+            slopes = np.eye(error.shape[1]) - self._tastes.discount * chains(self.chances, self._health)
             step: Floats = np.linalg.solve(slopes, error).astype(np.float64, copy=False)
-            self.values = np.add(self.values, self._by_state(step))
+            self.values = np.add(self.values, _by_state(step, self._start))
             self._choose()
-            if np.abs(error).max() < max(1e-9, 1e-14 * value_scale(self.values)):  # each step squares the error
+            if np.abs(error).max() < max(self._close_enough, 1e-14 * value_scale(self.values)):
                 return
         raise _no_steady_state()
 
@@ -79,7 +79,7 @@ class Households:
         ahead = np.einsum("stgj,tgj->sgj", self._health, self.values)
         self.appeal = np.ascontiguousarray(self._tastes.discount * (ahead - self._tastes.anchor))
         # With nobody infected, the untested take themselves to be susceptible.
-        self.chances = all_chances(self._ease, self._which, self.appeal, self._nobody)
+        self.chances = self._timeline.chances(self._regime, self.appeal, self._nobody)
 
     def _log_sums(self) -> Floats:
         """Give Σ P (y + ln W − ln P), which is ln D for those who choose by their own y."""
@@ -88,23 +88,23 @@ class Households:
         gains = np.minimum(gains, 1e4) + self.appeal[:, :, None]
         return np.asarray((self.chances * gains).sum(axis=-1))
 
-    def _chains(self, health: Floats) -> Floats:
-        """Give each group's chances from every state and city to every other."""
-        states, groups, cities = self._start.shape
-        chains = np.einsum("sgij,stgj->gsitj", self.chances, health, order="C")
-        return np.asarray(chains.reshape(groups, states * cities, states * cities))
 
-    def _by_state(self, by_group: Floats) -> Floats:
-        states, groups, cities = self._start.shape
-        return np.ascontiguousarray(by_group.reshape(groups, states, cities).swapaxes(0, 1))
+def chains(moves: Floats, health: Floats) -> Floats:
+    """Give each group's chances from every state and city to every other."""
+    states, groups, cities, _ = moves.shape
+    joint = np.einsum("sgij,stgj->gsitj", moves, health, order="C")
+    return np.asarray(joint.reshape(groups, states * cities, states * cities))
 
 
-def _health_matrix(hazards: Floats, states: int) -> Floats:
-    """Give the chances as [state on arrival, state at the tick's end, group, city]."""
-    columns = np.empty((states, states, *hazards.shape[1:]))
-    for column, unit in zip(columns, np.eye(states), strict=True):
-        expect(hazards, unit[:, None, None] * np.ones(column.shape), column)
-    return columns.swapaxes(0, 1)
+def settled(by_group: Floats, people: Floats) -> Floats:
+    """Give where the living end up, as they are laid out, if each group follows its chain for ever."""
+    ends = [long_run(chain, start.ravel()) for chain, start in zip(by_group, people.swapaxes(0, 1), strict=True)]
+    return _by_state(np.array(ends), people)
+
+
+def _by_state(by_group: Floats, like: Floats) -> Floats:
+    states, groups, cities = like.shape
+    return np.ascontiguousarray(by_group.reshape(groups, states, cities).swapaxes(0, 1))
 
 
 def find_steady(
@@ -135,7 +135,8 @@ def find_steady(
         raise _no_steady_state()
     appeal = households.appeal - households.appeal.mean(axis=-1, keepdims=True)
     trade_shares = wages.trade_shares(productivity[0])
-    return Steady(households.people, households.values, appeal, households.chances, labour, real_wage, trade_shares)
+    people, values, chances = households.people, households.values, households.chances
+    return Steady(people, values, appeal, chances, households.survival, labour, real_wage, trade_shares)
 
 
 def _no_steady_state() -> SolverError:

@@ -13,7 +13,7 @@ from epimigrate.analysis.display.report import figures, page
 from epimigrate.analysis.display.report.diagram import draw_diagram, transitions_table
 from epimigrate.analysis.display.report.sample import Sample
 from epimigrate.results.figure import draw_result, show_dates
-from epimigrate.results.outcomes import LABELS, outcomes_of
+from epimigrate.results.outcomes import LABELS, LIFETIME_WELFARES, outcomes_of
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.keys.declared import DeclaredKeys
 from epimigrate.storage.output import check_file, user_path, write_file
@@ -104,7 +104,7 @@ def _welfare(sample: Sample) -> Iterator[str]:
     if "welfare" in sample.counts and sample.scenario.ticks:
         yield page.heading("Welfare")
         yield _image(sample, figures.welfare(sample), "Welfare per person over time, in all and by city")
-    known = {*_DRAWN_ELSEWHERE, *sample.colours, *(f"new_{state}" for state in sample.colours)}
+    known = {*_DRAWN_ELSEWHERE, *LIFETIME_WELFARES, *sample.colours, *(f"new_{state}" for state in sample.colours)}
     if names := [str(name) for name in sample.counts if name not in known]:
         yield page.heading("Other results")
         yield _image(sample, figures.own_columns(sample, names), f"{', '.join(names)} by city over time")
@@ -137,6 +137,9 @@ def _outcomes(sample: Sample, title: str, names: Sequence[str], summed_axis: int
         columns["Peak load"] = _with_range(sample.column("hospital_load")[..., 0].max(axis=1), 2)
     if "welfare" in sample.counts and summed_axis == _CITY_AXIS:
         columns["Welfare per person"] = _with_range(found["welfare"] / np.maximum(people, 1e-200), 1)
+    for name in LIFETIME_WELFARES:
+        if name in found and np.isfinite(found[name]).all():
+            columns[LABELS[name]] = _with_range(found[name])
     return pd.DataFrame(columns)
 
 

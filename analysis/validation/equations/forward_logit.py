@@ -1,13 +1,10 @@
-"""Rule `forward-logit`.
+"""Rule `forward-logit`: the perfect-foresight path, by the trade paper's own algorithm (appendix A.1.2).
 
-The perfect-foresight path, by the trade paper's own algorithm (appendix A.1.2).
+    P(i → j) ∝ exp(β · ahead_j) / μ_ij,    v_i = utility · u_i / κ + Σ_j P_ij (β · ahead_j − ln μ_ij − ln P_ij)
 
-    P(i → j) ∝ exp(β · ahead_j) / μ_ij,        v_i = u_i / κ + Σ_j P_ij (β · ahead_j − ln μ_ij − ln P_ij)
-
-`ahead` is the expected v after the disease's draws, and the untested choose on its mean over their city's
-untested. No steady state is used: the world ends with v = 0, so far off that discounting hides it.
-
-Rule `forward-logit`: the path of outlook.py, solved anew when `replan` is due or a trigger switches.
+`ahead` is the expected v after the disease's draws. The untested choose on its mean over their city's untested, and
+a state that acts as another has that one's P and μ. No steady state is used: the world ends with v = 0, so far off
+that discounting hides it. The path is solved anew when `replan` is due or a trigger switches.
 """
 
 import copy
@@ -17,27 +14,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epimigrate.analysis.validation.equations import sird
 from epimigrate.analysis.validation.equations.base import Draw, Fault, Present, RuleEquations, ratio
-from epimigrate.analysis.validation.equations.sird import Given, I, R, S
-from epimigrate.analysis.validation.equations.sird_testing import UNTESTED_I, UNTESTED_R, UNTESTED_S
+from epimigrate.analysis.validation.equations.prospects import Prospects, expected_values
+from epimigrate.analysis.validation.equations.sird_testing import UNTESTED_I, UNTESTED_S
 from epimigrate.analysis.validation.equations.wages import Fundamentals, ticks_to_fade
 from epimigrate.scenarios.array_types import Flags, Floats
 from epimigrate.scenarios.arrays.interventions import Policy, find_policies, parameters_under
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import expected_start
-
-_Stage = list[tuple[int, int | None, Floats]]  # from a state, to a state or to death, with a chance
+from epimigrate.scenarios.checks.forward import has_testing
 
 _TOLERANCE = 1e-9
+_FLOW_TOLERANCE = 1e-7  # in continuous time, where each side's steps have their errors
 _MOST_SWEEPS = 80
 
 
-def choices(log_ease: Floats, appeal: Floats, people: Floats) -> Floats:
+def choices(gravity: Fundamentals, log_ease: Floats, appeal: Floats, people: Floats) -> Floats:
     """Give P as [replication, living state, group, origin, destination]. `appeal` is β · ahead."""
-    scores = appeal[..., None, :] + log_ease
-    if people.shape[1] > UNTESTED_S:
+    scores, people = appeal[:, gravity.acts][..., None, :] + log_ease, people[:, : appeal.shape[1]]
+    if has_testing(gravity.scenario):
         beliefs = ratio(people[:, UNTESTED_I:], people[:, UNTESTED_S:].sum(axis=1, keepdims=True))
         doubt = np.einsum("rsgi,rsgj->rgij", beliefs, appeal[:, UNTESTED_I:] - appeal[:, UNTESTED_S, None])
         scores[:, UNTESTED_S:] = (scores[:, UNTESTED_S] + doubt)[:, None]
@@ -50,15 +46,17 @@ class ForeseenPath:
 
     def __init__(self, gravity: Fundamentals, start: Floats, future: Sequence[Parameters]) -> None:
         self._gravity, self._start, self._future = gravity, start, future
+        self._prospects = Prospects(gravity.scenario)
 
     def solve(self, appeal: Floats, wanted: int) -> tuple[Floats, Floats] | None:
         """Give the appeal and the people by tick, exact for the first `wanted`; or None if the iteration stalls."""
         weights = self._gravity.beta ** np.maximum(np.arange(len(appeal)) - wanted, 0)
+        tolerance = _FLOW_TOLERANCE if self._gravity.scenario.spec.disease.continuous else _TOLERANCE
         damping, earlier, wages = 1.0, np.inf, np.ones(appeal[:, :, 0, 0].shape)
         for _ in range(_MOST_SWEEPS):
             response, people, scale = self._sweep(appeal, wages)
             gap = (weights * np.abs(response - appeal).max(axis=(1, 2, 3, 4))).max()
-            if gap <= _TOLERANCE * max(1.0, scale / 100):
+            if gap <= tolerance * max(1.0, scale / 100):
                 return appeal, people
             damping /= 1 if gap < earlier * (1 - damping / 4) else 2
             if damping < 0.1:
@@ -68,71 +66,25 @@ class ForeseenPath:
 
     def _sweep(self, appeal: Floats, wages: Floats) -> tuple[Floats, Floats, float]:
         gravity, people, stages, labour = self._gravity, [self._start], [], []
+        living = appeal.shape[2]
         for given, seen in zip(self._future, appeal, strict=True):
-            moves = choices(given.derived(gravity.log_ease), seen, people[-1])
-            survivors, draws = _fall_ill(given, (people[-1][..., None] * moves).sum(axis=-2))
-            people.append(survivors)
+            moves, arrived = choices(gravity, given.derived(gravity.log_ease), seen, people[-1]), people[-1].copy()
+            arrived[:, :living] = (arrived[:, :living, ..., None] * moves).sum(axis=-2)
+            after, draws = self._prospects.tick(given, arrived)
+            people.append(after)
             stages.append(draws)
-            labour.append((survivors * _hours(given, survivors)).sum(axis=(1, 2)))
+            labour.append((after[:, :living] * given.derived(gravity.hours)).sum(axis=(1, 2)))
         productivity = np.stack(np.broadcast_arrays(*(given["productivity"][:, 0] for given in self._future)))
         real_wages = gravity.real_wages(np.array(labour), productivity, wages)
-        response, options = np.empty_like(appeal), np.zeros_like(self._start)
+        response, options = np.empty_like(appeal), np.zeros_like(appeal[0])
         for step, given in reversed(list(enumerate(self._future))):
-            values = _hours(given, options) * real_wages[step, :, None, None] / gravity.kappa + options
-            response[step] = gravity.beta * _expected(values, stages[step])
+            values = given.derived(gravity.utility) * real_wages[step, :, None, None] / gravity.kappa + options
+            response[step] = gravity.beta * expected_values(values, stages[step])
             log_ease = given.derived(gravity.log_ease)
-            moves = choices(log_ease, response[step], people[step])
+            moves = choices(gravity, log_ease, response[step], people[step])
             gains = response[step][..., None, :] + np.where(moves > 0, log_ease - np.log(moves + 1e-320), 0.0)
             options = (moves * gains).sum(axis=-1)
         return response - response.mean(axis=-1, keepdims=True), np.array(people), float(np.abs(options).max())
-
-
-def _hours(given: Given, like: Floats) -> Floats:
-    hours = np.ones_like(like)
-    hours[:, I] = given["contact"]
-    return hours
-
-
-def _fall_ill(given: Given, people: Floats) -> tuple[Floats, list[_Stage]]:
-    """Take the arrivals through the tick's draws, and give those draws too."""
-    testing, stages = "testing" in given, []
-    at_risk, newly_ill = ([S, UNTESTED_S], UNTESTED_I) if testing else ([S], I)
-
-    def draw(stage: _Stage) -> None:
-        stages.append(stage)
-        for source, target, flow in [(source, target, chance * people[:, source]) for source, target, chance in stage]:
-            people[:, source] = np.maximum(people[:, source] - flow, 0.0)
-            if target is not None:
-                people[:, target] += flow
-
-    def quota(key: str, target: int) -> None:
-        if given[key].any():
-            share = ratio(given[key], np.maximum(people[:, at_risk].sum(axis=(1, 2))[:, None], given[key]))
-            draw([(state, target, share) for state in at_risk])
-
-    quota("doses", R)
-    hidden = people[:, UNTESTED_I] if testing else 0.0
-    spreading, living = given["contact"] * people[:, I] + hidden, people.sum(axis=(1, 2))[:, None]
-    caught = (1 - given["vaccination"]) * sird.infection({**given, "contact": np.ones(1)}, spreading, living, True)
-    recovery, death = sird.fates(given, sird.load(given, sird.patients(given, people[:, I] + hidden)), True)
-    stage: _Stage = []
-    for state in at_risk:
-        stage += [(state, R, given["vaccination"]), (state, newly_ill, caught)]
-        stage += [(state + I, state + R, recovery), (state + I, None, death)]
-    draw(stage)
-    quota("imported", newly_ill)
-    if testing:
-        tested = given["testing"]
-        draw([(S, UNTESTED_S, 1 - tested), (UNTESTED_S, S, tested), (UNTESTED_I, I, tested), (UNTESTED_R, R, tested)])
-    return people, stages
-
-
-def _expected(values: Floats, stages: list[_Stage]) -> Floats:
-    for stage in reversed(stages):
-        after, values = values, values.copy()
-        for source, target, chance in stage:
-            values[:, source] += chance * ((0.0 if target is None else after[:, target]) - after[:, source])
-    return values
 
 
 _ROWS_AT_ONCE = 32
@@ -141,22 +93,24 @@ _ROWS_AT_ONCE = 32
 class _Plan(NamedTuple):
     first: int
     triggered: Flags  # [intervention, city]
-    appeal: Floats  # this and the next are [tick from the first, living state, group, city]
-    people: Floats
+    appeal: Floats  # [tick from the first, living state, group, city]
+    people: Floats  # likewise, with the dead
 
 
 class ForwardLogitEquations(RuleEquations):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._gravity, self._policies = Fundamentals(scenario), find_policies(scenario)
-        start, size = expected_start(scenario)[None, :-1], len(scenario.cities)
+        start, size = expected_start(scenario)[None], len(scenario.cities)
         productivity = scenario.parameters["productivity"][0, 0]
         real_wages = self._gravity.real_wages(np.ones(size), productivity, np.ones(size))
         earned = np.nan_to_num(real_wages, nan=1.0).max() / self._gravity.kappa.min()
+        earned *= max(np.abs(self._gravity.utility(scenario.parameters)).max(), 1.0)
         lifetime = (earned + size) / (1 - self._gravity.beta)
         self._horizon = scenario.ticks + ticks_to_fade(self._gravity.beta, 1e-8 / lifetime)
         calm = np.zeros((1, len(self._policies), size), bool)
-        self._common = self._solve(0, start, calm, np.zeros((self._horizon, *start.shape)))
+        indifferent = np.zeros((self._horizon, 1, len(scenario.living_states), *start.shape[2:]))
+        self._common = self._solve(0, start, calm, indifferent)
         self._plans: list[_Plan] = []
 
     def for_batch(self) -> "ForwardLogitEquations":
@@ -172,7 +126,9 @@ class ForwardLogitEquations(RuleEquations):
         log_ease, routes = now.parameters.derived(self._gravity.log_ease), self.scenario.routes
 
         def rates(appeal: Floats, log_ease: Floats) -> Floats:
-            return choices(log_ease[: len(plans)], appeal, people)[..., routes.origin, routes.destination]
+            return choices(self._gravity, log_ease[: len(plans)], appeal, people)[
+                ..., routes.origin, routes.destination
+            ]
 
         usual, moving = rates(appeal, log_ease), 1 - np.eye(appeal.shape[-1])
         nudges = {"cost": rates(appeal, log_ease - 1e-4 * moving), "dispersion": rates(appeal * (1 - 1e-4), log_ease)}
@@ -189,14 +145,16 @@ class ForwardLogitEquations(RuleEquations):
         for start in range(0, len(stale), _ROWS_AT_ONCE):
             rows = stale[start : start + _ROWS_AT_ONCE]
             guess = np.stack([plans[row].appeal[now.tick - plans[row].first :] for row in rows], axis=1)
-            fresh = _solved(self._solve(now.tick, now.counts[rows, :-1], triggered[rows], guess))
+            fresh = _solved(self._solve(now.tick, now.counts[rows], triggered[rows], guess))
             for row, plan in zip(rows, fresh, strict=True):
                 plans[row] = plan
 
     def _solve(self, tick: int, start: Floats, triggered: Flags, guess: Floats) -> list[_Plan]:
         outlook, wanted = ForeseenPath(self._gravity, start, self._future(tick, triggered)), self.scenario.ticks - tick
         with np.errstate(all="ignore"):
-            found = outlook.solve(guess, wanted) or outlook.solve(self._hint(tick, start, triggered), wanted)
+            # In continuous time each sweep is slow, and from the engines' answer one is enough.
+            found = None if self.scenario.spec.disease.continuous else outlook.solve(guess, wanted)
+            found = found or outlook.solve(self._hint(tick, start, triggered), wanted)
         if found is None:
             return []
         return [_Plan(tick, triggered[row], found[0][:, row], found[1][:, row]) for row in range(len(start))]
