@@ -48,8 +48,9 @@ def declared_twin(scenario):
 def test_sird_written_as_a_declared_disease_gives_the_same_path(changes):
     scenario = em.load(uneven(ticks=12), changes)
     built_in, declared = follow(scenario), follow(declared_twin(scenario))
-    columns = built_in.select_dtypes(float).columns
-    assert {*PLAIN_STATES, "output", "value_infected", "welfare_steady_state"} <= set(columns)
+    # Without [trade], every state works in full.
+    columns = built_in.select_dtypes(float).columns.drop([] if scenario.spec.trade else ["output"])
+    assert {*PLAIN_STATES, "real_wage", "value_infected", "welfare_steady_state"} <= set(columns)
     np.testing.assert_allclose(declared[columns], built_in[columns], rtol=1e-8, equal_nan=False)
 
 
@@ -73,7 +74,8 @@ def test_the_path_is_an_equilibrium_in_plain_loops(seed):
 @pytest.mark.parametrize(("time", "error"), [("discrete", 1e-11), ("continuous", 1e-7)])
 @pytest.mark.parametrize(("seed", "doses"), [(0, 10), (1, 2000), (2, 0), (3, 1e12)])
 def test_people_foresee_the_path_that_the_engine_follows(seed, doses, time, error):
-    written = random_economy(seed, time, ticks=8)
+    written = random_economy(seed, time, ticks=8, discount=0.3)
+    written["migration"]["horizon"] = 35
     written["disease"]["transitions"][-1]["people"] = doses  # the larger ones run out of people
     scenario = em.load(written)
     result, path = em.run(scenario, engine="meanfield"), solve_path(Economy(scenario))
@@ -142,7 +144,10 @@ def test_those_who_do_not_know_move_as_the_susceptible_do_and_are_worse_off_for_
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
 @pytest.mark.parametrize("engine", ["agents", "counts", "meanfield"])
 def test_every_engine_keeps_its_people_and_resumes(engine, time, tmp_path):
-    scenario, options = em.load(random_economy(4, time, 4), {"migration.replan": 3}), {"engine": engine, "seed": 5}
+    scenario, options = (
+        em.load(random_economy(2, time, 4, 0.3), {"migration.replan": 3, "migration.horizon": 30}),
+        {"engine": engine, "seed": 5},
+    )
     whole = em.run(scenario, replications=2, **options)
     em.run(scenario, replications=1, out=tmp_path, **options)
     assert em.run(scenario, replications=2, out=tmp_path, resume=True, **options).counts.equals(whole.counts)

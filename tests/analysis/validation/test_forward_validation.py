@@ -87,7 +87,7 @@ def test_continuous_time_follows_its_equations(engine):
 @pytest.mark.parametrize("engine", ["meanfield", "counts"])
 def test_an_error_of_two_percent_in_one_transition_is_caught(engine):
     scenario = em.load(random_economy(0, ticks=4, discount=0.6), {"scale": 20})
-    wrong = em.load(scenario, {"disease.transitions.1.chance": 1.02 * scenario.spec.disease.transitions[1].chance})
+    wrong = em.load(scenario, {"disease.transitions.3.chance": 1.02 * scenario.spec.disease.transitions[3].chance})
     assert not em.validate(scenario, against=wrong, engine=engine, replications=10, seed=1).passed
 
 
