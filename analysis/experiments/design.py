@@ -86,6 +86,10 @@ class Design:
     def label(self, point: int) -> str:
         return describe_changes({key: values[point] for key, values in self.columns.items()})
 
+    def points_under(self, rule: str) -> list[int]:
+        families = (family for family, written, _ in self._families if written["migration"]["rule"] == rule)
+        return [point for family in families for point in family.members.tolist()]
+
     def check(self, job: Job, count: int) -> list[str]:
         """Check the points that have not been loaded. Give the notes on a posterior."""
         notes = self._match_posterior(job.posterior, job.seed) if job.posterior else []

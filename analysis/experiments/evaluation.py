@@ -13,7 +13,7 @@ from epimigrate.engines.by_name import choose_engine
 from epimigrate.errors import InputError, SolverError
 from epimigrate.execution.paths import Stepper, trace
 from epimigrate.execution.plan import plan_job, rows_in_cache
-from epimigrate.results.outcomes import outcome
+from epimigrate.results.outcomes import LIFETIME_WELFARES, outcome
 from epimigrate.scenarios.array_types import Floats, Integers
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.errors import suggest
@@ -187,7 +187,7 @@ class _Reading:
     def _sources(self, known: Sequence[str]) -> dict[str, Sequence[str]]:
         infected = self._disease.infected or ("new_infections",)
         sources = {"cases": ("new_infections",), "deaths": ("dead",), "welfare": ("welfare",)}
-        sources |= {"peak_hospital_load": ("hospital_load",)}
+        sources |= {"peak_hospital_load": ("hospital_load",)} | {name: (name,) for name in LIFETIME_WELFARES}
         found: dict[str, Sequence[str]] = {name: own for name, own in sources.items() if own[0] in known}
         return found | dict.fromkeys(("peak_infected", "peak_tick", "final_infected"), infected)
 

@@ -187,7 +187,7 @@ def _assemble(design: Design, pieces: Iterable[pa.Table]) -> pa.Table:
     table = joined(bare).sort_by([("point", "ascending"), ("replication", "ascending")])
     for name in (name for name in LIFETIME_WELFARES if name in table.column_names):
         lacking = table["point"].filter(table[name].is_null()).unique().to_pylist()
-        if any(design.scenario(point).spec.migration.rule == RULE for point in lacking):
+        if np.isin(lacking, design.points_under(RULE)).any():
             table = table.drop_columns(name)  # an earlier version began the work
     for place, (key, values) in enumerate(design.columns.items(), start=1):
         table = table.add_column(place, key, pa.array(values).take(table["point"]))

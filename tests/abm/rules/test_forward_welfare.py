@@ -82,3 +82,9 @@ def test_work_begun_without_them_resumes_without_them(tmp_path):
     assert "welfare" not in str(resumed)
     table, whole = compare(replications=3, out=tmp_path / "compare", resume=True).table, compare(replications=3).table
     assert table.equals(whole[~whole.outcome.isin(BOTH)])
+
+
+def test_a_sweep_over_rules_keeps_them_where_they_are_defined():
+    scenario = em.load("three-regions", {"ticks": 2, "migration.natural_rate": 0.1})
+    table = em.sweep(scenario, {"migration.rule": ["natural", "forward-logit"]}, engine="meanfield").table
+    assert table[table.outcome.isin(BOTH)]["migration.rule"].tolist() == ["forward-logit"] * 2
