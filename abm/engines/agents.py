@@ -11,13 +11,18 @@ from epimigrate.core.graph import Graph
 from epimigrate.engines.base import Engine, Numbering
 from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.draws import draw_agents
+from epimigrate.kernels.agents.rare import draw_rarely
 from epimigrate.kernels.agents.selection import select_agents
+from epimigrate.kernels.agents.substeps import draw_substeps
 from epimigrate.kernels.agents.tracing import edges_taken
 from epimigrate.kernels.agents.vectors import LANES
 from epimigrate.kernels.random.flows import round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
+from epimigrate.scenarios.arrays.disease import DiseaseArrays
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home, whole_start
+
+_SHARED_SUBSTEP = 10_000_000  # agents; with fewer, a sub-step is over before another thread could join in
 
 
 def cell_type(scenario: Scenario) -> np.dtype[np.unsignedinteger]:
@@ -57,7 +62,11 @@ class Agents(Engine):
             np.append(numbers.T, numbers.dtype.type(start.size)), np.append(start.T, -self.size % LANES)
         )
         self.cells = everyone[None] if len(replications) == 1 else np.tile(everyone, (len(replications), 1))
-        self._threads = threads or PassThreads()
+        disease = scenario.spec.disease
+        # Stored runs of the built-in diseases rest on the ordinary draws, and a trait can make any chance large.
+        self._draws_rarely = disease.kind == "declared" and disease.continuous and not scenario.spec.traits.names
+        is_shared = not self._draws_rarely or self.size >= _SHARED_SUBSTEP
+        self._threads = threads if threads and is_shared else PassThreads()
         self.watchers: list[Callable[[WatchedDraw], None]] = []  # each is told of every draw
 
     def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
@@ -71,6 +80,20 @@ class Agents(Engine):
         for watch in self.watchers:
             watch(draw)
         return flows
+
+    @property
+    def joins_substeps(self) -> bool:
+        """Say whether `advance_substeps` can stand in for `advance`."""
+        return self._draws_rarely and not self.watchers and self._threads.alone
+
+    def advance_substeps(
+        self, graph: Graph, disease: DiseaseArrays, city_of: Integers, tick: int, decisions: Integers, spans: Floats
+    ) -> tuple[Integers, int]:
+        """Take the disease's draw in several sub-steps. Give the flows, and how many were taken before any bad rate."""
+        assert graph.chance_of is not None
+        luck, edges = (self._seed, self.replications, tick), (graph.first, graph.source, graph.target, graph.chance_of)
+        self.counts = self.counts.copy()
+        return draw_substeps(luck, decisions, spans, disease, edges, city_of, self.cells, self.counts)
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
         """Give some agents' states, strata and places, each as [replication, agent]."""
@@ -86,7 +109,8 @@ class Agents(Engine):
 
     def _draw(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64]) -> Array:
         claimed = np.zeros(len(keys), np.int64)
+        given = keys, self.cells, claimed, graph.first, graph.target, chances
         first, *others = self._threads.share(
-            lambda: draw_agents(keys, self.cells, claimed, graph.first, graph.target, chances, self._band_size)
+            lambda: draw_rarely(*given) if self._draws_rarely else draw_agents(*given, self._band_size)
         )
         return sum(others, first)

@@ -27,6 +27,10 @@ class PassThreads:
         self._pool = ThreadPoolExecutor(max(self._others, 1))
         self._next_pass = np.zeros(1, np.int64)
 
+    @property
+    def alone(self) -> bool:
+        return not self._others
+
     def share(self, work: Callable[[], Outcome]) -> list[Outcome]:
         """Call `work` on every thread. The calls divide the job among themselves."""
         others = [self._pool.submit(work) for _ in range(self._others)]

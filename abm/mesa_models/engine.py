@@ -16,6 +16,7 @@ from epimigrate.core.graph import Graph
 from epimigrate.engines.agents import Agents
 from epimigrate.engines.trait_agents import TraitAgents
 from epimigrate.errors import InputError
+from epimigrate.kernels.agents.rare import deal_to_everyone
 from epimigrate.kernels.agents.selection import select_agents
 from epimigrate.kernels.random.counters import agent_draw
 from epimigrate.kernels.random.flows import round_quotas
@@ -191,6 +192,10 @@ class People(Agents):
             self._recount()
             self._stale = False
 
+    @property
+    def joins_substeps(self) -> bool:
+        return False
+
     def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
         try:
             return self._flows(graph, chances, self.keys(tick, decision), exact)
@@ -203,8 +208,10 @@ class People(Agents):
         offers = self._quota_offers(graph, axis, chances, keys) if exact else self._offers(graph, axis, chances[0])
         key = keys[0] ^ _SECOND_THOUGHTS if exact else keys[0]
         flows = np.zeros((1, len(graph.target)), np.int64)
+        dealt = deal_to_everyone(key, len(self._cells)).tolist() if self._draws_rarely else None
         for person, offer in offers:
-            cell, luck = self._cells.item(person.number), agent_draw(key, person.number)
+            cell = self._cells.item(person.number)
+            luck = dealt[person.number] if dealt else agent_draw(key, person.number)
             self._asking = person.number, offer, luck
             answer = getattr(person, axis.method)(dict(offer.chances))
             stays = axis.changed(cell, answer) == cell

@@ -9,12 +9,15 @@ from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_arrows, check_rates
 from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, exactly, from_every_stage
+from epimigrate.diseases.declared import DeclaredContinuous
+from epimigrate.engines.agents import Agents
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
 from epimigrate.errors import InputError
 from epimigrate.kernels.disease.continuous import chances_within
-from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.rules.base import Moves
+from epimigrate.scenarios.arrays.disease import disease_arrays
 from epimigrate.tick.model import Model
 from epimigrate.tick.runge_kutta import Integrator
 from epimigrate.tick.substeps import Pace, Pacer, cut_tick, instalment
@@ -73,25 +76,42 @@ class Clock:
         ways = [from_every_stage(self._model.scenario, arrow) for arrow, _ in quotas]
         given = [np.zeros((rows, len(arrows), *self._model.scenario.shape[1:]), np.int64) for arrows in ways]
 
-        def draw(graph: Graph, rates: Floats, span: Floats, decision: int) -> Array:
-            return simulation.advance(graph, chances_within(span, graph.first, rates), decision, exact=False)
-
         def give(arrows: tuple[Arrow, ...], people: Floats, decision: int) -> Array:
             graph = self._model.health_graph(arrows)
             shares = graph.by_edge(exactly(arrows, people, simulation.now).chances)
             return graph.by_layout(simulation.advance(graph, shares, decision, exact=True))
 
-        for number, substep in enumerate(cut_tick(pace)):
-            decision = made + number * decisions
-            drawn += draw(self._health, self._health_rates(simulation.now), substep.span, decision)
-            if substep.has_round:
-                if travel.any():
-                    moved += draw(self._travel, travel, substep.round_to - substep.round_from, decision + 1)
-                for index, (_, people) in enumerate(quotas):
-                    if people.any():
-                        given[index] += give(ways[index], instalment(people, substep), decision + 2 + index)
+        travels, given_now = travel.any(), [(index, people) for index, (_, people) in enumerate(quotas) if people.any()]
+        substeps, begun = list(cut_tick(pace)), 0
+        numbers = made + decisions * np.arange(len(substeps))
+        for stop, substep in enumerate(substeps, start=1):
+            has_round = substep.has_round and (travels or given_now)
+            if has_round or stop == len(substeps):
+                spans = np.array([each.span for each in substeps[begun:stop]])
+                drawn += self._draw_health(simulation, numbers[begun:stop], spans)
+                begun = stop
+            if has_round:
+                decision = int(numbers[stop - 1])
+                if travels:
+                    chances = chances_within(substep.round_to - substep.round_from, self._travel.first, travel)
+                    moved += simulation.advance(self._travel, chances, decision + 1, exact=False)
+                for index, people in given_now:
+                    given[index] += give(ways[index], instalment(people, substep), decision + 2 + index)
         taken = self._disease.arrows, self._health.by_layout(drawn)
         return self._travel.by_layout(moved), [taken, *zip(ways, given, strict=True)]
+
+    def _draw_health(self, simulation: Clocked, decisions: Integers, spans: Floats) -> Array:
+        """Take the disease's draws for some sub-steps in a row. `spans` is [sub-step, replication or 1]."""
+        engine, graph, scenario = self._engine, self._health, self._model.scenario
+        drawn, taken = np.zeros((len(engine.counts), len(graph.source)), np.int64), 0
+        if isinstance(engine, Agents) and engine.joins_substeps and type(self._disease) is DeclaredContinuous:
+            disease, tick = simulation.now.parameters.derived(disease_arrays, scenario), simulation.now.tick + 1
+            drawn, taken = engine.advance_substeps(graph, disease, scenario.routes.city_of, tick, decisions, spans)
+            simulation.catch_up()
+        for decision, span in zip(decisions[taken:].tolist(), spans[taken:], strict=True):
+            chances = chances_within(span, graph.first, self._health_rates(simulation.now))
+            drawn += simulation.advance(graph, chances, decision, exact=False)
+        return drawn
 
     def _health_rates(self, now: Situation) -> Floats:
         return check_rates(self._model.scenario, self._health, self._disease.rates(now), now)

@@ -17,7 +17,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from epimigrate.kernels.agents.screen import BLOCK, fill_bands, list_hits, mark_below, mark_by_cell, new_screen
+from epimigrate.kernels.agents.screen import (
+    BLOCK,
+    fill_bands,
+    list_hits,
+    list_zeros,
+    mark_below,
+    mark_by_cell,
+    new_screen,
+)
 from epimigrate.kernels.agents.thresholds import (
     Outcomes,
     count_by_edge,
@@ -95,13 +103,8 @@ def find_outcomes(key: np.uint64, start: int, outcomes: Outcomes, block: Array, 
     fetch_rulers(outcomes.rulers, block, leading, found, fetched)
     extend_draws(key, ~np.uint64(start) * STEP + key, hits, count, draws)
     if read_guide(outcomes, count, fetched, draws, taken, sure):
-        size = (count + LANES - 1) // LANES * LANES
-        for index in range(count, size):
-            sure[index] = 1
-        mark_below(1, sure, size, masks)
-        settle_doubts(
-            key, start, outcomes.running, leading, hits, doubts[: list_hits(masks, size, busy, doubts)], taken
-        )
+        unsure = doubts[: list_zeros(sure, count, masks, busy, doubts)]
+        settle_doubts(key, start, outcomes.running, leading, hits, unsure, taken)
 
 
 @kernel

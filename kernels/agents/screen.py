@@ -128,7 +128,7 @@ def list_hits(masks: Array, size: int, busy: Array, hits: Array) -> int:
         for word in range(size // LANES):
             count = append_word(hits, count, masks[word], word * LANES)
         return count
-    for word in range(size // LANES, BLOCK // LANES):
+    for word in range(size // LANES, (size // LANES + 7) & ~7):
         masks[word] = 0
     # Most bytes of the masks are empty, so first list those that are not.
     marks, found = masks.view(np.uint8), 0
@@ -139,3 +139,13 @@ def list_hits(masks: Array, size: int, busy: Array, hits: Array) -> int:
     for index in range(found):
         count = append_byte(hits, count, marks[busy[index]], 8 * busy[index], SET_BITS)
     return count
+
+
+@leaf
+def list_zeros(flags: Array, count: int, masks: Array, busy: Array, zeros: Array) -> int:
+    """List which of the first `count` bytes are 0, and say how many they are. It overwrites the next few."""
+    size = (count + LANES - 1) // LANES * LANES
+    for index in range(count, size):
+        flags[index] = 1
+    mark_below(1, flags, size, masks)
+    return list_hits(masks, size, busy, zeros)

@@ -69,6 +69,34 @@ def _type_bit_length(_: Any, number: Any) -> Any:
 bit_length = intrinsic(_type_bit_length)
 
 
+def _multiply_high(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    wide = ir.IntType(128)
+    product = builder.mul(*(builder.zext(factor, wide) for factor in arguments))
+    return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+
+def _type_multiply_high(_: Any, left: Any, right: Any) -> Any:
+    """Give the top 64 bits of the product."""
+    return types.uint64(types.uint64, types.uint64), _multiply_high
+
+
+multiply_high = intrinsic(_type_multiply_high)
+
+
+def _either(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    chosen = builder.select(*arguments)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
+def _type_either(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose without a branch, where luck decides. LLVM would make a branch of any arithmetic that does this."""
+    return types.uint64(types.boolean, types.uint64, types.uint64), _either
+
+
+either = intrinsic(_type_either)
+
+
 def _type_shift_left(_: Any, number: Any, places: Any) -> Any:
     """Shift 32 bits by under 32 places. numba's own operators widen to 64, which halves a vector's lanes."""
     return types.uint32(types.uint32, types.uint32), lambda _, builder, __, arguments: builder.shl(*arguments)

@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 import pytest
+from graphs import AGENTS, KEYS, random_graph
 from llvmlite.binding import get_host_cpu_features
 
 from epimigrate.kernels.agents.draws import draw_agents
@@ -15,24 +16,6 @@ from epimigrate.kernels.agents.selection import select_agents
 from epimigrate.kernels.agents.traits import WEIGHT_UNIT, draw_trait_agents, weigh_cells
 from epimigrate.kernels.random.counters import agent_draw, stream_keys
 from epimigrate.kernels.random.flows import round_quotas
-
-AGENTS = BLOCK + 640
-KEYS = stream_keys(5, np.arange(2), 1, 0)
-
-
-def random_graph(seed, cell_count, dtype=np.uint16, agents=AGENTS):
-    """Cells have up to 30 edges, with chances from nothing to certainty."""
-    random = np.random.default_rng(seed)
-    degrees = random.integers(0, 30 if cell_count < 1000 else 3, cell_count)
-    first = np.cumsum([0, *degrees]).astype(np.uint32)
-    source = np.repeat(np.arange(cell_count), degrees)
-    chances = random.random((2, len(source))) ** 6 * (random.random((2, len(source))) < 0.8)
-    for row in chances:
-        totals = random.choice([0, 1e-9, 0.002, 0.1, 0.6, 1], cell_count)
-        row *= (totals / np.maximum(np.bincount(source, row, cell_count), 1e-300))[source]
-    cells = random.integers(0, cell_count, (2, agents)).astype(dtype)
-    cells[:, -9:] = cell_count
-    return cells, first, random.integers(0, cell_count, len(source)).astype(np.uint32), chances
 
 
 def plain_pass(cells, first, target, chances, multiplier=lambda row, agent, edge: 1.0):
