@@ -8,8 +8,12 @@ import numpy as np
 import epimigrate as em
 from benchmarks.measuring import Figure, median_ratio
 
-POINTS, MILLION, TICKS = 1_000, 1_000_000, 100
-SWEPT = {"outbreak": "disease.transmission", "three-cities": "disease.transmission"}
+MILLION, TICKS = 1_000_000, 100
+SWEPT = {  # each with a key, its value and the number of points
+    "outbreak": ("disease.transmission", 0.3, 500),
+    "three-cities": ("disease.transmission", 0.3, 1_000),
+    "two-patch": ("cities.Germany.transmission", 2.1e-8, 50),
+}
 ONE_CITY = {
     "ticks": TICKS,
     "disease": {"kind": "sird", "transmission": 0.3, "recovery": 0.1, "death": 0.01},
@@ -18,9 +22,9 @@ ONE_CITY = {
 
 
 def measure() -> Iterator[Figure]:
-    for name, key in SWEPT.items():
-        scenario, vary = em.load(name), {key: np.linspace(0.15, 0.45, POINTS)}
-        replicate = partial(em.run, scenario, engine="counts", replications=POINTS, seed=1, threads=1)
+    for name, (key, value, points) in SWEPT.items():
+        scenario, vary = em.load(name), {key: value * np.linspace(0.5, 1.5, points)}
+        replicate = partial(em.run, scenario, engine="counts", replications=points, seed=1, threads=1)
         for engine in ("meanfield", "counts"):
             sweep = partial(em.sweep, scenario, vary, engine=engine, replications=1, seed=1, threads=1)
             ratio = median_ratio(sweep, replicate, rounds=3)

@@ -14,6 +14,7 @@ from epimigrate.core.hospitals import has_hospitals, hospital_load
 from epimigrate.core.lanes import from_lanes, suits_lanes, to_lanes
 from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, Disease, Stage, Transitions, exactly
+from epimigrate.kernels.batch.lanes import expected_ticks
 from epimigrate.kernels.disease.chances import all_chances
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats
 from epimigrate.scenarios.array_types import read_only
@@ -48,6 +49,27 @@ class Declared(Disease):
     def report(self, now: Situation) -> dict[str, Floats]:
         return {"hospital_load": hospital_load(self.scenario, now)} if has_hospitals(self.scenario) else {}
 
+    def expected_ticks(self, now: Situation, ticks: int) -> tuple[Floats, Floats] | None:
+        """Give the mean field's next counts and its people on each arrow, both leading with [tick and replication].
+
+        Nobody may move meanwhile, and no parameter change. There is None if a quota is in use.
+        """
+        if now.parameters.derived(_quotas_in_use, self.scenario):
+            return None
+        rows, counts = len(now.counts), to_lanes(now.counts).copy()
+        _, states, groups, lanes = counts.shape
+        path, taken = (np.empty((size, groups, ticks, lanes)) for size in (states, len(self.arrows)))
+        ends = np.array([(arrow.source, arrow.target) for arrow in self.arrows])
+        expected_ticks(self._side_by_side(now), read_only(counts.view()), counts, ends, path, taken)
+        path, taken = (from_lanes(each.reshape(1, len(each), groups, -1), ticks * rows) for each in (path, taken))
+        return path, taken
+
+    def _side_by_side(self, now: Situation) -> DiseaseArrays:
+        rows, by_size = len(now.counts), now.parameters.derived(_wide_arrays)
+        if rows not in by_size:
+            by_size[rows] = side_by_side(now.parameters.derived(disease_arrays, self.scenario), rows)
+        return by_size[rows]
+
     def _fill_quota(self, number: int, arrows: tuple[Arrow, ...], _: Situation, now: Situation) -> Transitions | None:
         people = now.parameters.derived(_quotas_in_use, self.scenario).get(number)
         return None if people is None else exactly(arrows, people, now)
@@ -55,10 +77,8 @@ class Declared(Disease):
     def _chances(
         self, now: Situation, living: Array, bounds: int = 0, spreading: Floats | None = None
     ) -> tuple[Floats, Flags]:
-        rows, arrays = len(now.counts), now.parameters.derived(disease_arrays, self.scenario)
-        if is_wide := suits_lanes(self.scenario, rows):
-            by_size = now.parameters.derived(_wide_arrays)
-            arrays = by_size[rows] = by_size.get(rows) or side_by_side(arrays, rows)
+        is_wide = suits_lanes(self.scenario, rows := len(now.counts))
+        arrays = self._side_by_side(now) if is_wide else now.parameters.derived(disease_arrays, self.scenario)
         prepared = to_lanes if is_wide else _for_kernels
         counts = prepared(now.counts)
         spreading = now.trait_totals.get("infectiousness", counts) if spreading is None else spreading

@@ -39,6 +39,15 @@ class Stepper:
     def step(self) -> None:
         self._step = self._simulation.step()
 
+    def advance(self, names: Sequence[str], most: int) -> dict[str, Array]:
+        """Take from one to `most` ticks, and give the columns after each, as [tick, row, city, group]."""
+        if not (all(name in self._own for name in names) and (leap := self._simulation.leap(most))):
+            self.step()
+            return {name: column[None] for name, column in self.columns(names).items()}
+        bins, self._step = self._scenario.strata.bins, None
+        found = {name: by_group(self._own[name](*leap), bins) for name in names}
+        return {name: each.reshape(-1, self._rows, *each.shape[1:]).swapaxes(2, 3) for name, each in found.items()}
+
     def resample(self, parents: Integers) -> None:
         """Give row i the people of row `parents[i]`. It keeps its parameters and its luck. Not for `agents`."""
         self._simulation.descend(parents)
@@ -106,18 +115,18 @@ def trace(
     def follow(batch: Scenario, rows: Integers) -> None:
         stepper, pairs = Stepper(batch, engine, seed, numbers[rows]), _pairs_within(scenario, batch) if flows else None
         where = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
-        for tick in range(min(last, batch.ticks) + 1):
-            if tick:
-                stepper.step()
-            try:
-                found = stepper.columns(names)
-            except InputError as error:
-                unknown.append(error)
-                return
-            for name, column in found.items():
-                columns[name][tick, where] = column
-            if pairs is not None:
-                moved[tick, where] = _spread(stepper.flows(), pairs, moved.shape[-1])
+        try:
+            found = stepper.columns(names)
+        except InputError as error:
+            unknown.append(error)
+            return
+        for name, column in found.items():
+            columns[name][0, where] = column
+        while (tick := stepper.tick) < (end := min(last, batch.ticks)):
+            for name, column in stepper.advance(names, end - tick).items():
+                columns[name][tick + 1 : stepper.tick + 1, where] = column
+            if pairs is not None and len(pairs):
+                moved[stepper.tick, where] = _spread(stepper.flows(), pairs, moved.shape[-1])
         for array in (*columns.values(), moved):
             array[batch.ticks + 1 :, where] = math.nan
 

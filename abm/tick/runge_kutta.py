@@ -1,15 +1,15 @@
 """Continuous time in `meanfield`, for a whole batch at once: Dormand and Prince's explicit method of order 8.
 
 Each row chooses its own steps, so its numbers do not depend on its batch. A row that turns out stiff, or whose quota
-may run out of people, has that tick solved by ode.py. So has a single run of `seir`, whose stored digits rest on that,
+runs out of people, has that tick solved by ode.py. So has a single run of `seir`, whose stored digits rest on that,
 and any run of a user's own disease.
 """
 
 import numpy as np
 
 from epimigrate.core.graph import Arrow, Graph
-from epimigrate.core.situation import Situation, situation
-from epimigrate.diseases.base import ContinuousDisease, exactly, from_every_stage
+from epimigrate.core.situation import Situation, by_city, situation
+from epimigrate.diseases.base import ContinuousDisease, from_every_stage
 from epimigrate.kernels.batch.slopes import add_slopes, stepped
 from epimigrate.kernels.runtime.jit import Flags, Floats
 from epimigrate.scenarios.arrays.batch import Batch
@@ -18,6 +18,7 @@ from epimigrate.tick.ode import TickEquations
 
 _RELATIVE_ERROR = 1e-11
 _COUNT_ERROR = 1e-12  # people, or that share of the cases where there is less than one
+_NEARLY_OUT = 1e-3  # people left, as a share of a tick's quota
 _MOST_TRIES = 40  # steps in a tick
 
 
@@ -30,7 +31,7 @@ class Integrator:
         is_batch = isinstance(model.scenario, Batch)
         self._is_explicit = not model.has_users_code and (is_batch or model.scenario.spec.disease.kind == "declared")
         self._rows = rows if is_batch else 1  # nothing is random, so with one set of parameters all are the first
-        self._steps = np.full(self._rows, 0.5)
+        self._steps, self._failures = np.full(self._rows, 0.5), np.zeros(self._rows, np.int64)
 
     def solve(self, start: Situation, travel: Floats) -> tuple[Floats, Floats, list[Arrow], Floats]:
         """Give the counts at the tick's end, the people on each route, the arrows, and the people on those."""
@@ -76,19 +77,29 @@ class Integrator:
                 self._scenario, start.tick, start.replications, counts.reshape(start.cells.shape), start.parameters
             )
 
-        def fill(counts: Floats, into: Floats) -> None:
-            rates = self._disease.rates(now := seen(counts))
+        def fill(counts: Floats, into: Floats) -> Flags:
+            """Put the slopes in `into`, and say in which rows they hold."""
+            rates, holds, emptied = self._disease.rates(now := seen(counts)), np.ones(rows, bool), []
             for ways, people in quotas:
-                shape = (rows, len(ways), *rates.shape[2:])
-                shares = np.broadcast_to(exactly(ways, people, now).chances, shape) if people.any() else np.zeros(shape)
+                shares = np.zeros((rows, len(ways), *rates.shape[2:]))
+                if people.any():
+                    eligible = now.counts[:, [arrow.source for arrow in ways]].sum(axis=(1, 2))[:, None]
+                    shares[:] = np.where(eligible > 0, people / eligible, 0.0)[:, None]
+                    holds &= ((people == 0) | (eligible == 0) | (eligible > _NEARLY_OUT * people)).all(axis=(1, 2))
+                    if (is_empty := (eligible == 0) & people.any(axis=1, keepdims=True)).any():
+                        emptied.append((rates.shape[1], ways, people, is_empty))
                 rates = np.concatenate([rates, shares], axis=1)
             into[:, :cells] = 0.0
             add_slopes(counts, moves.source, moves.target, travel, cells, into)
             add_slopes(counts, health.source, health.target, health.by_edge(rates), cells + len(moves.source), into)
+            for quota in emptied:
+                holds &= self._take_newcomers(health, into[:, :cells], into[:, cells + len(moves.source) :], *quota)
+            return holds
 
         cases = start.cells[:, self._scenario.disease.carrying].max(axis=(1, 2, 3), initial=0.0)
         least = _COUNT_ERROR * np.where(cases > 0, np.minimum(cases, 1.0), 1.0)[:, None]
-        left, usable = np.ones(rows), _far_from_running_out(quotas, start)
+        # A row that keeps failing is stiff, and is tried again only now and then.
+        left, usable = np.ones(rows), (self._failures < 3) | (self._failures % 8 == 0)
         for _ in range(_MOST_TRIES):
             if not (going := usable & (left > 0)).any():
                 break
@@ -96,7 +107,8 @@ class Integrator:
             counts = unknowns[:, :cells].copy()
             with np.errstate(all="ignore"):  # a step that is far too long is tried again
                 for stage in range(DOP853.n_stages):
-                    fill(stepped(counts, steps, DOP853.A[stage, :stage].copy(), slopes), slopes[stage])
+                    holds = fill(stepped(counts, steps, DOP853.A[stage, :stage].copy(), slopes), slopes[stage])
+                    usable &= holds | ~going
                 after = stepped(unknowns, steps, DOP853.B.copy(), slopes)
                 allowed = least + _RELATIVE_ERROR * np.maximum(np.abs(counts), np.abs(after[:, :cells]))
                 fifth, third = (
@@ -110,13 +122,28 @@ class Integrator:
             taken = going & (error <= 1.0)
             unknowns[taken], left = after[taken], np.where(taken, left - steps, left)
             self._steps = np.where(going, np.clip(steps * growth, 1e-9, 1.0), self._steps)
-            usable &= _far_from_running_out(quotas, seen(unknowns[:, :cells].copy()))
-        return np.asarray(usable & (left <= 0))
+        solved = usable & (left <= 0)
+        self._steps, self._failures = np.where(solved, self._steps, 0.5), np.where(solved, 0, self._failures + 1)
+        return np.asarray(solved)
 
-
-def _far_from_running_out(quotas: list[tuple[tuple[Arrow, ...], Floats]], now: Situation) -> Flags:
-    far = np.ones(len(now.counts), bool)
-    for ways, people in quotas:
-        eligible = now.counts[:, [arrow.source for arrow in ways]].sum(axis=(1, 2))[:, None]
-        far &= ((people == 0) | (eligible > 2 * people)).all(axis=(1, 2))
-    return far
+    def _take_newcomers(
+        self,
+        health: Graph,
+        slopes: Floats,
+        tallies: Floats,
+        first: int,
+        ways: tuple[Arrow, ...],
+        people: Floats,
+        is_empty: Flags,
+    ) -> Flags:
+        """Where a quota has run out of people it takes all who come. Say in which rows they are few enough for that."""
+        assert health.edge_of is not None
+        scenario, change = self._scenario, slopes.reshape(len(slopes), *self._scenario.shape)
+        edges, total = health.edge_of.reshape(-1, *scenario.shape[1:]), np.zeros(is_empty.shape)
+        for number, arrow in enumerate(ways, start=first):
+            coming = change[:, arrow.source] * is_empty[..., scenario.routes.city_of]
+            change[:, arrow.source] -= coming
+            change[:, arrow.target] += coming
+            tallies[:, edges[number]] += coming
+            total += by_city(scenario, coming).sum(axis=1, keepdims=True)
+        return np.asarray((total <= people).all(axis=(1, 2)))

@@ -1,5 +1,8 @@
 """Which interventions are in force at each tick, and so which parameters."""
 
+import bisect
+import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +10,7 @@ import numpy as np
 from epimigrate.core.hospitals import hospital_load, patients
 from epimigrate.core.situation import Situation
 from epimigrate.kernels.runtime.jit import Flags, Floats, Integers
-from epimigrate.scenarios.arrays.interventions import Policy, parameters_under
+from epimigrate.scenarios.arrays.interventions import Policy, parameters_under, turning_ticks
 from epimigrate.scenarios.arrays.parameters import Parameters
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.keys.interventions import Trigger
@@ -31,6 +34,17 @@ class Schedule:
         if settings != self._settings:
             self._settings, self._parameters = settings, parameters_under(self._scenario, active)
         return self._parameters
+
+    def steady_ticks(self, tick: int) -> float:
+        """Say for how many ticks after this one the parameters are sure to stay the same."""
+        if any(policy.given.trigger for policy, _ in self._switches):
+            return 1
+        later = self._turns[bisect.bisect_right(self._turns, tick + 1) :]
+        return later[0] - tick - 1 if later else math.inf
+
+    @functools.cached_property
+    def _turns(self) -> list[int]:
+        return turning_ticks(policy for policy, _ in self._switches)
 
     def descend(self, parents: Integers) -> None:
         """Give each replication the triggers' history of another."""

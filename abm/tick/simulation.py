@@ -11,15 +11,19 @@ from epimigrate.core.guards import check_amounts, check_bounds, check_chances, c
 from epimigrate.core.lanes import suits_lanes
 from epimigrate.core.situation import Situation, situation
 from epimigrate.diseases.base import ContinuousDisease, Transitions
+from epimigrate.diseases.declared import Declared
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
 from epimigrate.kernels.runtime.jit import Array, Flags, Floats, Integers
-from epimigrate.rules.base import Moves
+from epimigrate.rules.base import Moves, Natural
+from epimigrate.rules.free_choice import FreeChoice
 from epimigrate.scenarios.array_types import read_only
 from epimigrate.scenarios.arrays.parameters import Parameters, as_believed
 from epimigrate.tick.clock import Clock, Taken
 from epimigrate.tick.model import Model
 from epimigrate.tick.schedule import Schedule
+
+_LEAP_CELLS = 2**17  # over all its ticks: few enough to stay in the processor's cache
 
 
 @dataclass
@@ -72,6 +76,24 @@ class Simulation:
         self.tick += 1
         self.now = replace(self.now, tick=self.tick)
         return step
+
+    def leap(self, most: int) -> tuple[Array, Step] | None:
+        """Take up to `most` ticks with no Python between them, if this is a mean field in which nobody moves.
+
+        Give the cells after each and one step for them all, whose rows are [tick and replication]. Otherwise give None.
+        """
+        disease, rows = self.model.disease, len(self.now.counts)
+        if not (self._has_lanes and isinstance(self.engine, MeanField) and isinstance(disease, Declared)):
+            return None
+        if self.clock or self.model.scenario.has_homes or not isinstance(self._rule, Natural | FreeChoice):
+            return None
+        ticks = int(min(most, self._schedule.steady_ticks(self.tick), _LEAP_CELLS // self.now.counts.size))
+        if ticks < 2 or (found := disease.expected_ticks(start := self.next_situation(), ticks)) is None:
+            return None
+        self.tick, self.engine.counts = self.tick + ticks, found[0][-rows:]
+        self.catch_up()
+        moved = np.zeros((ticks * rows, *self.model.move_graph.layout))
+        return found[0], Step(start, Moves(moved), moved, [(disease.arrows, found[1])])
 
     def descend(self, parents: Integers) -> None:
         """Make each row of counts a copy of another, as a particle filter does. Each keeps its own luck from here."""

@@ -10,6 +10,7 @@ from worlds import one_city
 import epimigrate as em
 from epimigrate.execution.paths import Stepper, trace
 from epimigrate.scenarios.points import Points
+from epimigrate.tick.ode import TickEquations
 
 POLICIES = [
     {"name": "ban", "start": 2, "end": 6, "scale": {"transmission": 0.5, "natural_rate": 0.2}},
@@ -88,6 +89,8 @@ def test_a_point_has_the_digits_of_a_run_of_its_own(case, engine):
     names = Stepper(points.scenario, engine, 0, range(1)).names()
     found = trace(points, values, names, flows=True, engine=engine, seed=5)
     assert found.valid.all()
+    for name, column in trace(points, values, ["new_infections", "recovered"], engine=engine, seed=5).columns.items():
+        np.testing.assert_array_equal(column, found.columns[name])
     for row in (0, 17):
         alone = em.run(points.at(values[row]), engine=engine, seed=5, flows=True)
         for name in names:
@@ -99,6 +102,32 @@ def test_a_point_has_the_digits_of_a_run_of_its_own(case, engine):
 def test_points_share_a_batch_unless_they_differ_in_shape(case, batches):
     points, values = sample(*CASES[case], 6)
     assert len(list(pickle.loads(pickle.dumps(points)).batches(values))) == batches
+
+
+def test_ticks_taken_at_once_stop_for_interventions_and_quotas():
+    policies = [{"start": 4, "end": 9, "scale": {"transmission": 0.5}}, {"start": 14, "end": 16, "set": {"doses": 9}}]
+    source = one_city(5000, 10, 22, transmission=0.3, recovery=0.1, death=0.01) | {"interventions": policies}
+    source["groups"] = [{"name": "young", "share": 0.7}, {"name": "old", "share": 0.3, "frailty": 3}]
+    points, values = sample(source, {"disease.transmission": (0.2, 0.9)}, 16)
+    [(_, batch)] = points.batches(values)
+    stepper = Stepper(batch, "meanfield", 0, range(16))
+    parts = [stepper.advance(["dead"], 22 - stepper.tick)["dead"] for _ in range(7)]
+    assert list(map(len, parts)) == [3, 6, 4, 1, 1, 1, 6]
+    alone = em.run(points.at(values[3]), engine="meanfield").counts.query("tick > 0")
+    np.testing.assert_array_equal(np.concatenate(parts)[:, 3].ravel(), alone["dead"])
+
+
+def test_a_batch_follows_doses_that_run_out_as_the_stiff_solver_does(monkeypatch):
+    groups = [{"name": "young", "share": 0.7}, {"name": "old", "share": 0.3, "susceptibility": 0.5}]
+    points = Points(em.load("two-patch", {"ticks": 30, "groups": groups}), ["cities.Germany.doses"], [1e6])
+    names, solved, solve = ["susceptible", "infected", "recovered", "new_infections"], [], TickEquations.solve
+    alone = em.run(points.at(np.array([2e6])), engine="meanfield").counts
+    monkeypatch.setattr(TickEquations, "solve", lambda self: solved.append(1) or solve(self))
+    found = trace(points, [[0.0], [2e6]], names).columns
+    assert found["susceptible"][1, -1, 0].sum() == 0
+    assert 0 < len(solved) <= 3
+    for name in names:
+        np.testing.assert_allclose(found[name][1].ravel(), alone[name], rtol=1e-8, atol=1e-6)
 
 
 def test_exactly_the_points_that_load_refuses_are_flagged():
