@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times
+from benchmarks.measuring import Figure, median_times
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.path import Path, solve_path
 from epimigrate.rules.forward.steady import TOLERANCE, value_scale
@@ -106,11 +106,11 @@ def appendix(scenario: em.Scenario, ours: Path, *, tuned: bool = False) -> Any:
 def measure() -> Iterator[Figure]:
     scenario, plain_paths = economy(), []
     path = solve_path(Economy(scenario))
-    ours, plain, tuned = best_times(
+    ours, plain, tuned = median_times(
         lambda: solve_path(Economy(scenario)),
         lambda: plain_paths.append(appendix(scenario, path)),
         lambda: appendix(scenario, path, tuned=True),
-        rounds=2,
+        rounds=3,
     )
     gap = np.abs(plain_paths[0] - path.people[:, :, 0]).max() / path.people.max()
     yield Figure(f"51 regions, 200 ticks, horizon {path.horizon}: our solve, ms", 1000 * ours)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times, run_process
+from benchmarks.measuring import Figure, median_times, run_process
 from benchmarks.workload import network, whole_run, workload
 
 # Each as (overrides, options), at the smaller size and at ten times that.
@@ -25,12 +25,12 @@ def measure() -> Iterator[Figure]:
     for rule in ("laissez-faire", "logit"):
         small, large = network(300, rule), network(3000, rule)
         for engine in ("agents", "counts", "meanfield"):
-            few, many = best_times(whole_run(small, engine=engine), whole_run(large, engine=engine), rounds=3)
+            few, many = median_times(whole_run(small, engine=engine), whole_run(large, engine=engine), rounds=3)
             yield Figure(f"3,000 cities over 300, {rule}, {engine}", many / few, at_most=10)
-        few, many = best_times(whole_run(em.load(small, {"scale": 10})), whole_run(large), rounds=2)
+        few, many = median_times(whole_run(em.load(small, {"scale": 10})), whole_run(large), rounds=3)
         yield Figure("the same, agents, with six million people in both", many / few, at_most=10)
     for name, sizes in SIZES.items():
-        few, many = best_times(*(whole_run(workload(keys), **options) for keys, options in sizes), rounds=2)
+        few, many = median_times(*(whole_run(workload(keys), **options) for keys, options in sizes), rounds=3)
         yield Figure(f"ten times the {name}: time", many / few, at_most=10)
         less, more = (peak_memory(*size) for size in sizes)
         yield Figure(f"ten times the {name}: peak memory", more / less, at_most=10)

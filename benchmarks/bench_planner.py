@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times
+from benchmarks.measuring import Figure, median_times
 from benchmarks.workload import CHOOSING, whole_run, workload
 from epimigrate.analysis.papers.hospital.setups import RULES, table_4_case
 from epimigrate.analysis.papers.hospital.table_3 import dense_system
@@ -19,7 +19,7 @@ def measure() -> Iterator[Figure]:
     for rule in RULES:
         yield from _against_dense(table_4_case("V", rule))
     scenarios = [workload(CHOOSING | {"migration.rule": rule}) for rule in RULES]
-    free, planned = best_times(*(whole_run(scenario, engine="counts") for scenario in scenarios), rounds=2)
+    free, planned = median_times(*(whole_run(scenario, engine="counts") for scenario in scenarios), rounds=3)
     yield Figure("planner, bounded, 50 cities, counts: ms a tick", 1e3 * planned / scenarios[0].ticks)
     yield Figure("  times laissez-faire's", planned / free)
 
@@ -28,7 +28,7 @@ def _against_dense(scenario: em.Scenario) -> Iterator[Figure]:
     """The dense side is charged for its solve alone, and not for building its matrix."""
     system, solve, name = dense_system(scenario), _solver(scenario), scenario.spec.migration.rule
     solutions: list[np.ndarray] = []
-    dense, ours = best_times(
+    dense, ours = median_times(
         lambda: solutions.append(np.linalg.solve(*system)), lambda: [solve() for _ in range(_REPEATS)], rounds=1
     )
     yield Figure(f"{name}, paper, 50 cities: times faster than the dense system", dense * _REPEATS / ours, at_least=500)

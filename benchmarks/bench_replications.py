@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times, run_process
+from benchmarks.measuring import Figure, median_times, run_process
 
 TIMED = 5_000
 
@@ -23,7 +23,7 @@ def measure() -> Iterator[Figure]:
         def run(out: Path | None) -> None:
             em.run("three-cities", engine="counts", replications=TIMED, seed=1, threads=1, out=out, overwrite=True)
 
-        in_memory, on_disk = best_times(lambda: run(None), lambda: run(Path(scratch)), rounds=2)
+        in_memory, on_disk = median_times(lambda: run(None), lambda: run(Path(scratch)), rounds=3)
         yield Figure("Replications of three-cities a second, counts, one core, in memory", TIMED / in_memory, 1000)
         yield Figure("The same, to a folder", TIMED / on_disk, 1000)
         for label, options in (("to a folder", ["--out", scratch, "--overwrite"]), ("summary only", [])):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times
+from benchmarks.measuring import Figure, median_times
 from epimigrate.analysis.papers.sorting.example import drawn_economies
 
 _RULES = (
@@ -18,8 +18,8 @@ _RULES = (
 
 def measure() -> Iterator[Figure]:
     run = functools.partial(em.run, engine="counts", replications=200, seed=1, threads=1, progress=False)
-    natural, stationary, foresight = best_times(
-        *(functools.partial(run, em.load("sorting", changes)) for changes in _RULES), rounds=2
+    natural, stationary, foresight = median_times(
+        *(functools.partial(run, em.load("sorting", changes)) for changes in _RULES), rounds=3
     )
     yield Figure("Time under sorting, over that under natural rates", stationary / natural)
     yield Figure("Time under perfect foresight, over that under stationary expectations", foresight / stationary)

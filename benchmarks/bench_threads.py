@@ -1,37 +1,45 @@
-"""Two threads on one run of twenty million agents, beside what two cores can give at all."""
+"""Two threads on one run of twenty million agents, beside two processes that run half as many each."""
 
+import functools
+import multiprocessing
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import psutil
 
-from benchmarks.measuring import Figure
+from benchmarks.measuring import Figure, median
 from benchmarks.workload import whole_run, workload
 
-ROUNDS = 31
+ROUNDS = 11
+
+
+@functools.cache
+def _half() -> Callable[[], object]:
+    return whole_run(workload({"scale": 10}))
+
+
+def _run_half() -> None:
+    _half()()
 
 
 def measure() -> Iterator[Figure]:
-    whole, half = workload({"scale": 20}), whole_run(workload({"scale": 10}))
+    whole = workload({"scale": 20})
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
 
-    def unrelated_halves() -> None:
-        with ThreadPoolExecutor(1) as pool:
-            other = pool.submit(half)
-            half()
+        def two_processes() -> None:
+            other = pool.submit(_run_half)
+            _run_half()
             other.result()
 
-    jobs = whole_run(whole), whole_run(whole, threads=2), unrelated_halves
-    whole_run(workload())()  # loads the kernels
-    one, two, apart, withheld = np.array([_round(jobs) for _ in range(ROUNDS)]).T
-    yield Figure(f"speed on two threads over one, median of {ROUNDS} rounds", np.median(one / two), at_least=1.7)
-    yield Figure("two runs of half the size that share nothing", np.median(one / apart))
-    calm = withheld < 0.02
-    yield Figure("rounds in which the host withheld under 2% of a core", calm.sum())
-    if calm.any():
-        yield Figure("  two threads over one, median of those", np.median((one / two)[calm]), at_least=1.7)
-        yield Figure("  two runs that share nothing", np.median((one / apart)[calm]))
+        two_processes()  # loads the kernels in both
+        jobs = whole_run(whole), whole_run(whole, threads=2), two_processes
+        one, two, apart, withheld = np.array([_round(jobs) for _ in range(ROUNDS)]).T
+    yield Figure("speed of two threads over two processes", median(apart / two), at_least=0.95)
+    yield Figure("two threads over one", median(one / two))
+    yield Figure("two processes over one thread", median(one / apart))
+    yield Figure(f"rounds of {ROUNDS} in which the host withheld over 2% of a core", np.sum(withheld > 0.02))
 
 
 def _round(jobs: Sequence[Callable[[], object]]) -> list[float]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import epimigrate as em
-from benchmarks.measuring import Figure, best_times
+from benchmarks.measuring import Figure, median_times
 from benchmarks.workload import CHOOSING, workload
 
 SEEDS = 200
@@ -42,7 +42,7 @@ def measure() -> Iterator[Figure]:
     assert study is not None
     yield Figure("agents, 1,500 to 1,500,000: the slope's distance from -0.5", abs(study.slope + 0.5), at_most=0.1)
     large = workload(CHOOSING)
-    running, validating = best_times(
+    running, validating = median_times(
         lambda: em.run(large, replications=4, seed=1), lambda: em.validate(large, replications=4, seed=1), rounds=1
     )
     yield Figure("50 cities under laissez-faire: validate over run", validating / running)

@@ -1,6 +1,5 @@
 """Timing, and the figures that benchmarks report."""
 
-import statistics
 import subprocess
 import sys
 import time
@@ -26,17 +25,6 @@ class Figure(NamedTuple):
         return f"{self.label:72} {self.value:12,.{0 if self.value >= 1000 else 2}f}  {verdict}".rstrip()
 
 
-def best_times(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Give each job's least processor time. The jobs take turns, after a warm-up, so a slow spell falls on all."""
-    times: list[list[float]] = [[] for _ in jobs]
-    for _ in range(rounds + 1):
-        for job, taken in zip(jobs, times, strict=True):
-            start = time.process_time()
-            job()
-            taken.append(time.process_time() - start)
-    return [min(taken[1:]) for taken in times]
-
-
 def times_by_round(*jobs: Callable[[], object], rounds: int = 5) -> NDArray[np.float64]:
     """Give processor times by [job, round]. The jobs take turns, after a warm-up, so a slow spell falls on all."""
     times = np.empty((len(jobs), rounds + 1))
@@ -50,6 +38,16 @@ def times_by_round(*jobs: Callable[[], object], rounds: int = 5) -> NDArray[np.f
 
 def median(values: NDArray[np.float64]) -> float:
     return float(np.median(values))
+
+
+def median_times(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
+    return [median(times) for times in times_by_round(*jobs, rounds=rounds)]
+
+
+def median_ratio(job: Callable[[], object], yardstick: Callable[[], object], rounds: int = 5) -> float:
+    """Give the median of one job's processor time over another's in the same round."""
+    times, yardsticks = times_by_round(job, yardstick, rounds=rounds)
+    return median(times / yardsticks)
 
 
 def processor() -> str:
@@ -72,15 +70,3 @@ def run_process(*line: object) -> tuple[float, int]:
     )
     seconds, peak = subprocess.check_output([sys.executable, "-S", "-c", go_between, *map(str, line)]).split()
     return float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)
-
-
-def median_ratio(job: Callable[[], object], yardstick: Callable[[], object], rounds: int = 5) -> float:
-    """Give the median of one job's processor time over another's. They take turns, after a warm-up."""
-    ratios = []
-    for _ in range(rounds + 1):
-        start = time.process_time()
-        job()
-        middle = time.process_time()
-        yardstick()
-        ratios.append((middle - start) / (time.process_time() - middle))
-    return statistics.median(ratios[1:])

@@ -42,6 +42,7 @@ _LASER = ("laser-core==1.0.5", "laser-generic==1.1.0", "numba==0.68.1", "numpy==
 PEERS: dict[str, Peer] = {
     "laser": Peer("laser", _LASER, "run_laser.py"),
     "laser-relocation": Peer("laser", _LASER, "run_laser.py", ("--relocation",)),
+    "epydemix": Peer("epydemix", ("epydemix==1.5.0", "numba==0.68.1", "numpy==2.4.6"), "run_epydemix.py"),
     "mesa": Peer("mesa", ("mesa==3.3.1", "numpy==2.4.6"), "run_mesa.py"),
     "epymorph": Peer("epymorph", ("epymorph==1.2.0", "numpy==1.26.4"), "run_epymorph.py"),
 }
