@@ -13,6 +13,7 @@ from epimigrate.scenarios.array_types import Array, Floats
 from epimigrate.scenarios.arrays.disease import R0_FACTOR, disease_arrays, quota_sizes
 from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
 from epimigrate.scenarios.arrays.parameters import Parameters, base_parameters, most_leaving
+from epimigrate.scenarios.arrays.r0_factor import is_small, r0_factors
 from epimigrate.scenarios.arrays.scenario import Scenario, binned
 from epimigrate.scenarios.errors import InputError
 from epimigrate.scenarios.keys.disease_graph import DiseaseGraph
@@ -42,13 +43,15 @@ class Batch(Scenario):
             given = {key: _stacked([each.parameters[key] for each in alone]) for key in scenario.parameters}
         else:
             given = dict(base_parameters(self.spec, self.routes, self.commutes, self.strata))
-        by_row = {name: numbers[path] for path, name in named.items()}
-        if getattr(scenario.spec.disease, "r0", None) is not None:
-            by_row[R0_FACTOR] = (
-                np.array([each.r0_factor for each in alone]) if alone else _r0_factors(scenario, numbers)
-            )
-        shape = len(self.strata), len(self.cities)
-        self.parameters = Parameters(given | {key: np.tile(row[:, None, None], shape) for key, row in by_row.items()})
+        ones = np.ones((1, len(self.strata), len(self.cities)))
+        given |= {name: numbers[path][:, None, None] * ones for path, name in named.items()}
+        self.parameters, self.r0_factor = Parameters(given), 1.0
+        if (r0 := getattr(self.spec.disease, "r0", None)) is not None:
+            if alone:
+                factors = np.array([each.r0_factor for each in alone])
+            else:
+                factors = r0_factors(self, r0) if is_small(scenario) else _r0_factors(scenario, numbers)
+            self.parameters = Parameters(given | {R0_FACTOR: factors[:, None, None] * ones})
 
 
 def is_carried(scenario: Scenario, path: SpecPath) -> bool:
@@ -169,8 +172,6 @@ def _stacked(parts: list[Floats]) -> Floats:
 
 def _r0_factors(scenario: Scenario, numbers: Numbers) -> Floats:
     """Find the next-generation number once for each set of the numbers that it can depend on."""
-    from epimigrate.scenarios.arrays.next_generation import r0_factor
-
     scenario, rows = binned(scenario, False), len(next(iter(numbers.values()), [0]))
     wanted = np.broadcast_to(numbers.get(("disease", "r0"), number_at(scenario.spec, ("disease", "r0"))), rows)
     paths = [path for path in numbers if _bears_on_r0(scenario, path)]
@@ -182,7 +183,7 @@ def _r0_factors(scenario: Scenario, numbers: Numbers) -> Floats:
         own = Scenario(with_numbers(scenario.spec, dict(zip(paths, values, strict=True))))
         vars(own).update(routes=scenario.routes, commutes=scenario.commutes, strata=scenario.strata)
         chosen: Array = np.ravel(which) == index
-        factors[chosen] = r0_factor(own, wanted[chosen])
+        factors[chosen] = r0_factors(own, wanted[chosen])
     return factors
 
 

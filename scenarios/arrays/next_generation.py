@@ -37,18 +37,6 @@ class Linear(NamedTuple):
         return spectral_radius(self.gather, leaving, self.spread)
 
 
-def r0_factor(scenario: Scenario, wanted: Any) -> Any:
-    """Give the factor on every infection that makes the next-generation number `wanted`, or each of an array."""
-    rates = scenario.parameters.get(
-        "natural_rate", np.zeros((1, len(scenario.living_states), len(scenario.strata), len(scenario.routes)))
-    )
-    found = linearise(scenario, scenario.parameters, all_susceptible(scenario), rates[0]).next_generation()
-    if not 1e-100 < found < math.inf:
-        cause = "some cases never stop transmitting" if found > 1 else "no case infects anyone in the first state"
-        raise InputError(f"disease.r0: no factor can give it, because {cause}. Check the transitions, or remove r0.")
-    return wanted / found
-
-
 def all_susceptible(scenario: Scenario) -> Floats:
     """Give [living state, group, city], with the living all in the first state."""
     people = np.zeros((len(scenario.living_states), len(scenario.strata), len(scenario.cities)))

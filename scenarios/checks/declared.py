@@ -7,6 +7,7 @@ import numpy as np
 
 from epimigrate.scenarios.arrays.disease import disease_arrays, quota_sizes, resting_chances
 from epimigrate.scenarios.arrays.interventions import find_policies, parameters_under, spells
+from epimigrate.scenarios.arrays.r0_factor import r0_factors
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.checks.forward import labour_weights
 from epimigrate.scenarios.errors import InputError, listing
@@ -72,9 +73,7 @@ def check_declared(scenario: Scenario) -> list[str]:
         check_formula(keys, weight, f"trade.labour.{state}")
     notes = []
     if keys.r0 is not None:
-        from epimigrate.scenarios.arrays.next_generation import r0_factor
-
-        scenario.r0_factor = r0_factor(scenario, keys.r0)
+        scenario.r0_factor = float(r0_factors(scenario, keys.r0)[0])
         notes.append(
             f"disease.r0: to give {keys.r0:g}, every infection's chance is multiplied by {scenario.r0_factor:.6g}."
         )

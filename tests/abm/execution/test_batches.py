@@ -9,6 +9,7 @@ from worlds import one_city
 
 import epimigrate as em
 from epimigrate.execution.paths import Stepper, trace
+from epimigrate.scenarios.arrays import r0_factor
 from epimigrate.scenarios.points import Points
 from epimigrate.tick.ode import TickEquations
 
@@ -128,6 +129,16 @@ def test_a_batch_follows_doses_that_run_out_as_the_stiff_solver_does(monkeypatch
     assert 0 < len(solved) <= 3
     for name in names:
         np.testing.assert_allclose(found[name][1].ravel(), alone[name], rtol=1e-8, atol=1e-6)
+
+
+@pytest.mark.parametrize("left_out", [(), ("contacts",), ("commuting",), ("migration", "groups", "contacts")])
+@pytest.mark.parametrize("disease", [DECLARED, CONTINUOUS["disease"]])
+def test_dense_and_sparse_matrices_give_one_factor_for_r0(disease, left_out, monkeypatch):
+    source = {key: value for key, value in MIXED.items() if key not in left_out} | {"disease": disease | {"r0": 2}}
+    source["cities"] = [MIXED["cities"][0] | {"beta": 0.11}, MIXED["cities"][1], {"name": "empty", "population": 0}]
+    dense = em.load(source).r0_factor
+    monkeypatch.setattr(r0_factor, "_MOST_CASES", 0)
+    assert em.load(source).r0_factor == pytest.approx(dense, rel=1e-11)
 
 
 def test_exactly_the_points_that_load_refuses_are_flagged():
