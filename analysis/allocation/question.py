@@ -40,7 +40,8 @@ class Question:
         benefit: Cities,
     ) -> None:
         self.scenario, self.resource = scenario, _checked_resource(scenario, resource)
-        defined = {"welfare": has_welfare(scenario), "deaths": "dead" in scenario.states}
+        by_tick = has_welfare(scenario) and scenario.spec.migration.rule != "forward-logit"
+        defined = {"welfare": by_tick, "deaths": "dead" in scenario.states}
         self.objectives = [name for name in ("welfare", "deaths", "peak", "cases") if defined.get(name, True)]
         self.objective = self._checked_objective(objective)
         self.among, self.benefit = _positions(scenario, "among", among), _positions(scenario, "benefit", benefit)

@@ -26,9 +26,12 @@ _MOST_CELLS = 2**22  # followed at once
 
 
 class Aftermath:
-    """What comes of `path` after `tick`. `steady` is its own steady state, or None if it never comes to rest."""
+    """What comes of `path` after `tick`. `steady` is its own steady state, or None if it never comes to rest.
 
-    def __init__(self, economy: Economy, path: Path, tick: int) -> None:
+    An epidemic that outlasts the path's horizon needs a longer path. If `quick`, it is also None where that is hard.
+    """
+
+    def __init__(self, economy: Economy, path: Path, tick: int, *, quick: bool = False) -> None:
         self._economy, self._path, self._tick = economy, path, tick
         self._regime = int(economy.timeline.regime_at(economy.timeline.last_turn))
         self._at_stake, self._stride = _at_stake(path), _PATIENCE
@@ -38,7 +41,7 @@ class Aftermath:
         if (end := self._run_out(start, _FADED)) and end[0] > max(path.horizon, tick + 1):
             try:
                 self._path = solve_path(
-                    economy, first=tick, last=end[0], people=start, timeline=path.timeline, guess=path
+                    economy, first=tick, last=end[0], people=start, timeline=path.timeline, guess=path, quick=quick
                 )
             except (InputError, SolverError):  # the run itself needs no such path
                 return
@@ -71,10 +74,14 @@ class Aftermath:
             ticks = np.arange(tick, tick + len(appeal) + 1)
             later = path.timeline.follow(path.timeline.regime_at(ticks), appeal, counts)[0]
             by_state = later.sum(axis=(2, 3))
-            shares = by_state[:, self._at_stake].sum(axis=1) / np.maximum(by_state[:, :living].sum(axis=1), 1e-300)
-            over = (shares[1:] <= np.minimum(share, shares[:-1])) & (ticks[1:] >= earliest)
+            alive = by_state[:, :living].sum(axis=1)
+            shares = by_state[:, self._at_stake].sum(axis=1) / np.maximum(alive, 1e-300)
+            dying_out = alive < _OVER * counts.sum()
+            over = (shares[1:] <= np.minimum(share, shares[:-1])) & (ticks[1:] >= earliest) & ~dying_out[1:]
             for step in np.flatnonzero(over)[:1]:
                 return int(ticks[step + 1]), later[step + 1]
+            if dying_out[-1]:
+                return None
             if self._can_return and tick >= earliest - 1 and len(appeal) >= _PATIENCE:
                 if shares.min() > lowest / 2:
                     return None  # it is endemic

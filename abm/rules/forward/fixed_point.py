@@ -21,10 +21,13 @@ _KRYLOV_SIZE = 100
 _MOST_SURPRISE = 0.5  # a step's departure from the linear model, as a share of the residual
 
 
-def fixed_point(function: Map, guess: Floats, tolerance: float, noise: float = 0.0) -> Floats | None:
+def fixed_point(
+    function: Map, guess: Floats, tolerance: float, noise: float = 0.0, *, quick: bool = False
+) -> Floats | None:
     """Give an x with |F(x) − x| within the tolerance everywhere, which was F's last argument; or else None.
 
-    If F has errors of its own, a residual within `noise` will do once it stops falling.
+    If F has errors of its own, a residual within `noise` will do once it stops falling. `quick` leaves
+    out the fallback.
     """
 
     def flat(x: Floats) -> Floats:
@@ -32,7 +35,7 @@ def fixed_point(function: Map, guess: Floats, tolerance: float, noise: float = 0
 
     with np.errstate(all="ignore"):  # a wild trial shows in its residual
         found = _anderson(flat, guess.ravel(), tolerance, noise)
-        if found is None:
+        if found is None and not quick:
             found = _settle(flat, guess.ravel(), max(tolerance, noise))
     return None if found is None else found.reshape(guess.shape)
 

@@ -70,10 +70,12 @@ def solve_path(
     people: Floats | None = None,
     timeline: Timeline | None = None,
     guess: Path | None = None,
+    quick: bool = False,
 ) -> Path:
     """Solve from `people`, the dead included, at tick `first`.
 
-    The defaults are the scenario's start, ticks and foreseen interventions.
+    The defaults are the scenario's start, ticks and foreseen interventions. If `quick`, it gives up where the
+    slow method would be needed.
     """
     scenario, timeline = economy.scenario, timeline or economy.timeline
     people = economy.everyone if people is None else np.array(people, float, order="C")
@@ -84,7 +86,7 @@ def solve_path(
         margin = given - min(last, scenario.ticks)
     path, tries = guess, 0
     while True:
-        path = _solve_to(economy, timeline, first, last, last + margin, people, path)
+        path = _solve_to(economy, timeline, first, last, last + margin, people, path, quick)
         needed, tries = _margin_needed(path, economy.tastes.discount), tries + 1
         if needed <= margin:
             return path
@@ -102,7 +104,14 @@ def solve_path(
 
 
 def _solve_to(
-    economy: Economy, timeline: Timeline, first: int, last: int, horizon: int, people: Floats, guess: Path | None
+    economy: Economy,
+    timeline: Timeline,
+    first: int,
+    last: int,
+    horizon: int,
+    people: Floats,
+    guess: Path | None,
+    quick: bool,
 ) -> Path:
     each_tick = economy.start.nbytes * _COPIES + people[0].nbytes * len(timeline.regimes.draws.source) * 3
     _check_memory((horizon - first) * each_tick, horizon)
@@ -126,7 +135,7 @@ def _solve_to(
         known = guess.appeal[first - guess.first : horizon - guess.first]
         appeal[: len(known)] = known
     scale, noise = value_scale(steady.values), _FLOW_NOISE * economy.scenario.spec.disease.continuous
-    if fixed_point(respond, appeal, TOLERANCE * scale, noise * scale) is None:
+    if fixed_point(respond, appeal, TOLERANCE * scale, noise * scale, quick=quick) is None:
         raise SolverError(
             f"The path of rule 'forward-logit' from tick {first:,} did not converge. Choices are too sharp to "
             "resolve: raise migration.dispersion, lower migration.discount, or add beds."

@@ -37,7 +37,9 @@ class ForwardLogit(Rule):
         self._has_triggers = any(given.trigger for given in scenario.spec.interventions)
         self._own: dict[int, tuple[_Triggered, Path]] = {}  # by row of the batch
         # Batches share this, and `rates` never needs it.
-        self._aftermath = functools.cache(functools.partial(Aftermath, economy, self._common, scenario.ticks))
+        self._aftermath = functools.cache(
+            functools.partial(Aftermath, economy, self._common, scenario.ticks, quick=True)
+        )
 
     def for_batch(self) -> "ForwardLogit":
         rule = copy.copy(self)
@@ -73,7 +75,9 @@ class ForwardLogit(Rule):
         welfare = np.empty(now.counts[:, 0].shape)
         for row, counts in enumerate(now.counts):
             path = self._following(row)[1]
-            aftermath = self._aftermath() if path is self._common else Aftermath(self._economy, path, now.tick)
+            aftermath = (
+                self._aftermath() if path is self._common else Aftermath(self._economy, path, now.tick, quick=True)
+            )
             welfare[row] = aftermath.welfare_from(counts)
         return welfare
 

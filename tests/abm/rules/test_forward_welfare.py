@@ -88,3 +88,15 @@ def test_a_sweep_over_rules_keeps_them_where_they_are_defined():
     scenario = em.load("three-regions", {"ticks": 2, "migration.natural_rate": 0.1})
     table = em.sweep(scenario, {"migration.rule": ["natural", "forward-logit"]}, engine="meanfield").table
     assert table[table.outcome.isin(BOTH)]["migration.rule"].tolist() == ["forward-logit"] * 2
+
+
+def test_an_epidemic_that_kills_everyone_has_no_steady_state_welfare():
+    fatal = {"ticks": 2, "disease.recovery": 0, "disease.death": 0.2, "disease.transmission": 1, "disease.contact": 1}
+    assert em.run(em.load("three-regions", fatal), engine="meanfield").outcomes.welfare_steady_state.isna().all()
+
+
+def test_preferences_do_not_give_allocation_a_welfare_by_tick():
+    tastes = {"health_weight": 1, "infected_utility": 0.5, "death_utility": 0}
+    changes = {"ticks": 2, "preferences": tastes, "cities.beds": 100, "disease.death_crowding": 0.01}
+    with pytest.raises(em.InputError, match="does not define 'welfare'"):
+        em.allocate(em.load("three-regions", changes), objective="welfare")
