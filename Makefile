@@ -9,7 +9,7 @@ FOLDERS := $(shell find abm analysis cli kernels scenarios -type d ! -name __pyc
 .PHONY: run test lint benchmark
 
 run: $(VENV)/.product
-	$(BIN)/epimigrate run outbreak --replications 50 --seed 1 --plot out/outbreak.png
+	$(BIN)/epimigrate choice italy --seed 1 --plot out/italy.png
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from epimigrate.analysis.equilibria.sorting_states import sorting_steady_states
     from epimigrate.analysis.equilibria.steady_states import steady_state
     from epimigrate.analysis.estimation.pipeline import estimate
+    from epimigrate.analysis.experiments.choice_effect import choice
     from epimigrate.analysis.experiments.comparison import compare
     from epimigrate.analysis.experiments.evaluation import evaluate
     from epimigrate.analysis.experiments.reading import read_experiment
@@ -56,6 +57,7 @@ __all__ = [
     "SolverError",
     "Transitions",
     "allocate",
+    "choice",
     "compare",
     "death_rate_dispersion",
     "estimate",
@@ -93,6 +95,7 @@ _MODULES = {
     "SolverError": "errors",
     "Transitions": "diseases.base",
     "allocate": "analysis.allocation.allocator",
+    "choice": "analysis.experiments.choice_effect",
     "compare": "analysis.experiments.comparison",
     "death_rate_dispersion": "analysis.death_rates",
     "estimate": "analysis.estimation.pipeline",

@@ -35,6 +35,8 @@ Posterior = Annotated[
     Path | None,
     typer.Option("--posterior", metavar="DIR", help="Give each replication one draw of the parameters from this fit."),
 ]
+Log = Annotated[bool, typer.Option("--log", help="Draw numbers of people on a logarithmic scale.")]
+GeoJson = Annotated[Path | None, typer.Option("--geojson", metavar="FILE", help="The cities' outlines, for the map.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that are already there.")]
 
 

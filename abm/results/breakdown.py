@@ -1,6 +1,6 @@
 """Each replication's outcomes, split by city, home, group or the bins of a trait. Everyone is counted.
 
-By city, an event counts where it happens, and a move where it starts. The people are those who were there at tick 0.
+By city, an event counts where it happens, and a move where it starts. Its people are the mean number there.
 """
 
 import math
@@ -31,6 +31,7 @@ class Breakdown:
         self._scenario, self._splits, self._simulation = job.scenario, job.by, simulation
         self._first = simulation.now.cells
         self._totals: Totals = {name: np.zeros_like(self._first[:, 0]) for name in ("cases", "moves")}  # by cell
+        self._present = self._first.sum(axis=(1, 2), dtype=float)  # by place, summed over ticks
         traits = job.scenario.spec.traits
         own = [name for name in job.by if name in traits.names and name not in traits.chosen_by]
         self._own = {name: _OwnBins(job, simulation, name) for name in own if job.engine == "agents"}
@@ -41,6 +42,8 @@ class Breakdown:
         if "welfare" in columns and columns["welfare"].ndim == 3:
             found["welfare"] = _by_place(self._scenario, columns["welfare"], self._first[:, 0].shape)
         self._totals |= {name: self._totals.get(name, 0) + values for name, values in found.items()}
+        if "city" in self._splits:
+            self._present += self._simulation.now.cells.sum(axis=(1, 2))
         for own in self._own.values():
             own.record(step)
 
@@ -55,6 +58,8 @@ class Breakdown:
                 of_place = scenario.routes.city_of if name == "city" else scenario.routes.home_of
                 names, means = scenario.cities, np.full(len(scenario.cities), np.nan)
                 split = {key: add_along(each.sum(axis=1), of_place, len(names)) for key, each in totals.items()}
+                if name == "city":
+                    split["people"] = add_along(self._present, of_place, len(names)) / (self._simulation.tick + 1)
             else:
                 names, means, of_stratum = self._levels(name)
                 split = {key: add_along(each.sum(axis=2), of_stratum, len(names)) for key, each in totals.items()}

@@ -86,14 +86,15 @@ def state_colours(states: Iterable[str]) -> dict[str, str]:
     return {state: STATE_COLOURS.get(state) or next(spare) for state in shown}
 
 
-def show_dates(figure: Figure, start: datetime.date | str | None, days_per_tick: float | None) -> Figure:
+def show_dates(figure: Figure, start: datetime.date | str | None, days_per_tick: float | None, most: int = 6) -> Figure:
     """Mark every axis of ticks with dates, if the scenario has a start."""
     for panel in (panel for panel in figure.axes if start and panel.get_xlabel() == "tick"):
         first, days, limits = dates.date2num(np.datetime64(start)), days_per_tick or 1.0, panel.get_xlim()
         span = first + max(limits[0], 0.0) * days, first + max(limits[1] * days, 3.0)
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+        locator = dates.AutoDateLocator(minticks=most // 2, maxticks=most)
         marks = [mark for mark in locator.tick_values(*dates.num2date(span)) if span[0] <= mark <= span[1]]
-        form = "%b %Y" if span[1] - span[0] > 150 else "%d %b"
+        marks = marks[:: 1 + (len(marks) > most)]
+        form = "%b %Y" if span[1] - span[0] > 330 else "%d %b"
         panel.set_xticks(
             [(mark - first) / days for mark in marks], [f"{dates.num2date(mark):{form}}" for mark in marks]
         )
@@ -133,43 +134,68 @@ def draw_band(panel: Axes, paths: np.ndarray, colour: str) -> Any:
     return panel.plot(ticks, paths.mean(axis=0), color=colour, linewidth=1.6)[0]
 
 
-def draw_result(provenance: dict[str, Any], counts: pd.DataFrame, strips: Sequence[Strip] = ()) -> Figure:
-    scenario, replications = provenance["scenario"], provenance["replications"]
-    cities = [city["name"] for city in scenario["cities"]]
+def use_log_scale(panel: Axes) -> None:
+    """Show at most six powers of ten, since a mean field falls towards 0 for ever."""
+    top = max((float(np.nanmax(line.get_ydata(), initial=0.0)) for line in panel.lines), default=0.0) or 1.0
+    panel.set_ylim(max(top * 1e-6, min(0.5, top / 1000)), 2 * top)
+    panel.set_yscale("log")
+    panel.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    panel.yaxis.set_minor_formatter(ticker.NullFormatter())
 
-    disease, counts = graph_of(scenario), without_homes(counts)
+
+def draw_result(
+    provenance: dict[str, Any], counts: pd.DataFrame, strips: Sequence[Strip] = (), *, log: bool = False
+) -> Figure:
+    scenario, replications = provenance["scenario"], provenance["replications"]
+    cities, disease, counts = [city["name"] for city in scenario["cities"]], graph_of(scenario), without_homes(counts)
 
     def column(name: str) -> np.ndarray:
         return counts[name].to_numpy().reshape(replications, scenario["ticks"] + 1, len(cities), -1)
 
-    by_city = {"Infected": ("people", infected_in(column, disease).sum(axis=3))}
+    colours, infected = state_colours(disease.columns), infected_in(column, disease).sum(axis=3)
+    people = np.maximum(sum(column(state).sum(axis=3) for state in colours), 1e-200)
+    named = worst_cities((infected / people).mean(axis=0))
+    # Where only the worst are named, small cities among them must show.
+    unit, share = ("people", 1.0) if len(named) == len(cities) else ("% of the city", 100 / people)
+    by_city, start = {"Infected": (unit, infected * share)}, np.maximum(people[:, :1], 1.0)
+    new = {"New cases": (COLOURS[1], column("new_infections").sum(axis=(2, 3)).astype(float))}
     if "hospital_load" in counts:
         by_city["Hospital load"] = ("patients per bed", column("hospital_load")[..., 0])
     if "dead" in counts:
-        by_city["Dead"] = ("people", column("dead").sum(axis=3))
+        by_city["Dead"] = (unit, column("dead").sum(axis=3) * (share if unit == "people" else 100 / start))
+        new["New deaths"] = ("#000000", np.diff(column("dead").sum(axis=(2, 3)), prepend=0.0))
     bands = ". Lines are means; bands hold 95% of runs" if replications > 1 else ""
-    layout = (2, 2) if len(by_city) == 3 else (1, 1 + len(by_city))
-    figure, (whole, *panels) = new_figure(run_title(provenance) + bands, *layout, strips)
-    colours = state_colours(disease.columns)
+    wanted = 1 + len(by_city) + len(new)
+    figure, (whole, *panels) = new_figure(run_title(provenance) + bands, (wanted + 1) // 2, 2, strips)
     lines = [draw_band(whole, column(state).sum(axis=(2, 3)), colour) for state, colour in colours.items()]
-    whole.legend(
-        lines,
-        map(plain_text, colours),
-        frameon=False,
-        ncols=1 + len(lines) // 10,
-        fontsize=8 if len(lines) > 5 else None,
-    )
+    name_lines(whole, lines, colours)
     whole.set(title="Everyone", xlabel="tick", ylabel="people")
-    named = np.sort(np.argsort(-by_city["Infected"][1].mean(axis=0).max(axis=0), kind="stable")[: len(COLOURS)])
-    for panel, (title, (unit, paths)) in zip(panels, by_city.items(), strict=True):
+    for panel, (title, (unit, paths)) in zip(panels, by_city.items(), strict=False):
         lines = draw_cities(panel, paths, named)
         panel.set(title=f"{title} by city", xlabel="tick", ylabel=unit)
         if title == "Hospital load":
             panel.axhline(1.0, color="#555555", linestyle=":", linewidth=1)
-    heading = f"Worst {len(named)} of {len(cities):,}" if len(named) < len(cities) else None
-    names = [plain_text(cities[city][:30]) for city in named]
-    panels[0].legend(lines, names, title=heading, frameon=False, loc="upper right")
+    heading = f"Worst {len(named)} of {len(cities):,}, per head" if len(named) < len(cities) else None
+    name_lines(panels[0], lines, [cities[city] for city in named], heading)
+    for panel, (title, (colour, paths)) in zip(panels[len(by_city) :], new.items(), strict=False):
+        paths[:, 0] = np.nan
+        draw_band(panel, paths, colour)
+        panel.set(title=title, xlabel="tick", ylabel=f"people {each_tick(scenario)}")
+    for panel in (whole, *panels[: wanted - 1]) if log else ():
+        use_log_scale(panel)
+    for spare in panels[wanted - 1 :]:
+        spare.remove()
     return show_dates(figure, scenario.get("start"), scenario.get("days_per_tick"))
+
+
+def worst_cities(prevalence: np.ndarray) -> np.ndarray:
+    """Give the cities that get a colour, from [tick, city]: those with the highest peaks per head."""
+    return np.sort(np.argsort(-prevalence.max(axis=0), kind="stable")[: len(COLOURS)])
+
+
+def each_tick(scenario: dict[str, Any]) -> str:
+    days = (scenario.get("days_per_tick") or 1) if scenario.get("start") else None
+    return {1: "a day", 7: "a week"}.get(days or 0, "a tick")
 
 
 def without_homes(counts: pd.DataFrame) -> pd.DataFrame:
@@ -183,7 +209,32 @@ def without_homes(counts: pd.DataFrame) -> pd.DataFrame:
 
 def draw_cities(panel: Axes, paths: np.ndarray, named: np.ndarray) -> list[Any]:
     """Draw [replication, tick, city]: the named cities in colour, and the rest in grey behind them."""
-    rest = np.delete(paths.mean(axis=0), named, axis=1)
-    if rest.size:
-        panel.plot(rest, color=_BACKGROUND, linewidth=0.5)
+    draw_background(panel, np.delete(paths.mean(axis=0), named, axis=1))
     return [draw_band(panel, paths[..., city], colour) for city, colour in zip(named, COLOURS, strict=False)]
+
+
+def draw_background(panel: Axes, paths: np.ndarray) -> None:
+    """Draw [tick, city] in grey. One broken line draws far quicker than many."""
+    if paths.size:
+        ticks, values = np.append(np.arange(len(paths)), np.nan), np.vstack([paths, np.full(paths.shape[1], np.nan)])
+        panel.plot(np.tile(ticks, paths.shape[1]), values.T.ravel(), color=_BACKGROUND, linewidth=0.5)
+
+
+def name_lines(panel: Axes, lines: Sequence[Any], names: Iterable[str], heading: str | None = None) -> None:
+    """Put a legend in the emptiest corner. matplotlib's own search is slow among thousands of lines."""
+    points = np.concatenate([line.get_xydata() for line in panel.lines if line.get_transform() == panel.transData])
+    points = points[np.isfinite(points).all(axis=1)] if len(points) else np.zeros((0, 2))
+    low, span = points.min(axis=0, initial=np.inf), np.ptp(points, axis=0) if len(points) else 1.0
+    across, up = ((points - low) / np.maximum(span, 1e-200)).T
+    sides = {"right": across > 0.6, "left": across < 0.4}
+    heights = {"upper": up > 0.5, "center": (up > 0.25) & (up < 0.75), "lower": up < 0.5}
+    crowds = {
+        f"{height} {side}": (rows & columns).sum()
+        for height, rows in heights.items()
+        for side, columns in sides.items()
+    }
+    place: Any = min(crowds, key=crowds.__getitem__)
+    look: dict[str, Any] = {"fontsize": 8, "title_fontsize": 8, "framealpha": 0.7, "edgecolor": "none"}
+    panel.legend(
+        lines, [plain_text(name[:30]) for name in names], title=heading, loc=place, ncols=1 + len(lines) // 10, **look
+    )

@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 
 from epimigrate.errors import InputError
 from epimigrate.results.summary import Summary, split_tables, summarise
+from epimigrate.results.text import as_image
 from epimigrate.results.transmission import COLUMNS, Transmission, trace
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.loading import load_record
@@ -26,6 +27,9 @@ from epimigrate.storage.stamps import open_table, write_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from epimigrate.results.figure import Strip
+
+_MOST_DRAWN_UNASKED = 3_000_000  # rows
 _OPTIONS = {"flows": "flows", "histories": "histories", "breakdown": "by", "infections": "infections"}  # by table
 
 
@@ -94,14 +98,13 @@ class Result:
         findings = tuple(self.transmission.lines()) if self.provenance.get("infections") else ()
         return replace(summary, splits=splits, findings=findings)
 
-    def plot(self, path: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> "Figure":
-        """Draw the curves with their bands over replications, and save the figure if given a path."""
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, log: bool = False, overwrite: bool = False
+    ) -> "Figure":
+        """Draw the curves with their bands, on a logarithmic scale with `log`, and save the figure if given a path."""
         from epimigrate.results.figure import draw_result, save_figure
-        from epimigrate.results.strips import breakdown_strips, transmission_strip
 
-        strips = list(breakdown_strips(self.breakdown)) if self.provenance.get("by") else []
-        strips += [transmission_strip(self.transmission)] if self.provenance.get("infections") else []
-        figure = draw_result(self.provenance, self.counts, strips)
+        figure = draw_result(self.provenance, self.counts, self._strips(), log=log)
         if path is not None:
             save_figure(figure, path, "run", overwrite=overwrite)
         return figure
@@ -116,7 +119,15 @@ class Result:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        record, scenario = self.provenance, self.provenance["scenario"]
+        rows = record["replications"] * scenario["ticks"] * len(scenario["cities"]) * len(scenario.get("groups", [0]))
+        return self.summary()._repr_html_() + (as_image(self.plot()) if rows <= _MOST_DRAWN_UNASKED else "")
+
+    def _strips(self) -> list["Strip"]:
+        from epimigrate.results.strips import breakdown_strips, transmission_strip
+
+        strips = list(breakdown_strips(self.breakdown)) if self.provenance.get("by") else []
+        return strips + ([transmission_strip(self.transmission)] if self.provenance.get("infections") else [])
 
     def _write_tables(self, folder: Path) -> None:
         for name in table_names(self.provenance):

@@ -45,6 +45,32 @@ _WORDING = {
     ),
     "endowment": ("the rent rose past the endowment, so that consumption was negative",) * 2,
 }
+# These are how the model is meant to work, under bounded equations.
+_NORMAL = {
+    "rate_floor": "That is normal: a route was so unattractive that nobody took it",
+    "max_rate": "That is normal: more people would have left, but for that limit",
+    "max_load": "Past that load, crowding does no further harm. If it should, raise disease.max_load",
+}
+_ADVICE = {
+    "recovery_floor": "While it lasts nobody there recovers, so deaths may be overstated. If that is not meant, set "
+    "disease.max_load, lower recovery_crowding, or add beds",
+    "death_ceiling": "While it lasts every patient there dies within a tick. If that is not meant, set "
+    "disease.max_load, "
+    "lower death_crowding, or add beds",
+    "infection_ceiling": "Everyone at risk there is infected at once, so higher transmission has no further "
+    "effect. Use "
+    "a shorter tick, with smaller chances",
+    "recovery_ceiling": "The ill then recover less often than written. Use a shorter tick, with smaller chances",
+    "chance_floor": "Nobody takes that transition then. If that is not meant, make its crowding less negative, or set "
+    "disease.max_load",
+    "chance_ceiling": "People then leave that state more slowly than written. Use a shorter tick or fewer "
+    "stages, or set "
+    'disease.time = "continuous"',
+    "endowment": "Welfare is not meaningful then. Raise preferences.endowment",
+    "coarse_optimum": "The rates are still feasible. For finer taxes, raise migration.fee",
+    "saddle": 'Another plan does better. For a maximum, set equations = "bounded"',
+}
+_PAST_A_BOUND = 'No real people could do that, so counts may even be negative. To prevent it, set equations = "bounded"'
 
 ENDLESS = "Note: steady-state welfare is left out where the epidemic does not come to an end."
 
@@ -67,6 +93,14 @@ def bound_wording(name: str, equations: str) -> str:
     return _WORDING.get(name, (name.replace("_", " "),) * 2)[equations == "paper"]
 
 
+def bound_line(name: str, equations: str, extent: str) -> str:
+    """Say what happened and how often, what that means for the result, and what to do."""
+    is_passed = equations == "paper" and len(set(_WORDING.get(name, ()))) > 1
+    advice = _PAST_A_BOUND if is_passed else _NORMAL.get(name) or _ADVICE.get(name)
+    grade = "Note" if name in _NORMAL and not is_passed else CAVEATS.get(name, "Warning").partition(":")[0]
+    return f"{grade}: {bound_wording(name, equations)}, {extent}.{f' {advice}.' if advice else ''}"
+
+
 # What a rule says of a whole tick's solution, by marking every city.
 CAVEATS = {
     "local_optimum": "Note: the planner's rates are a local optimum, the best found from several starts",
@@ -83,13 +117,14 @@ def bound_warnings(scenario: dict[str, Any], outcomes: Columns) -> list[str]:
             continue
         if name in CAVEATS:
             ticks = times.sum() // len(scenario["cities"])
-            warnings.append(f"{CAVEATS[name]}, in {ticks:,} of {len(times) * scenario['ticks']:,} ticks.")
+            extent = f"in {ticks:,} of {len(times) * scenario['ticks']:,} ticks"
+            warnings.append(bound_line(name, scenario["equations"], extent))
             continue
         extent = f"in {times.sum():,} of {len(times) * len(scenario['cities']) * scenario['ticks']:,} city-ticks"
         if len(times) > 1:
             extent += f" ({np.count_nonzero(times):,} of {len(times):,} replications)"
         first = int(np.asarray(outcomes[f"first_{name}"])[times > 0].min())
-        warnings.append(f"Warning: {bound_wording(name, scenario['equations'])}, {extent}, first at tick {first}.")
+        warnings.append(bound_line(name, scenario["equations"], f"{extent}, first at tick {first}"))
     return warnings
 
 

@@ -1,9 +1,16 @@
 """Findings as paragraphs and tables, laid out for a terminal or for a notebook."""
 
+import base64
 import html
+import io
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_ROWS = 60
 
@@ -22,10 +29,28 @@ def as_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join(aligned(*block) if isinstance(block, TextTable) else block for block in blocks if block)
 
 
-def as_html(blocks: Iterable[Block]) -> str:
+def as_html(blocks: Iterable["Block | pd.DataFrame | Figure"]) -> str:
     """The first block is the title."""
-    title, *rest = (_table(block) if isinstance(block, TextTable) else _lines(block) for block in blocks if block)
-    return f"<p><b>{title}</b></p>" + "".join(each if each.startswith("<table") else f"<p>{each}</p>" for each in rest)
+    title, *rest = (block for block in blocks if not isinstance(block, str) or block)
+    return f"<p><b>{_lines(str(title))}</b></p>{''.join(map(_as_html, rest))}"
+
+
+def as_image(figure: "Figure") -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png")
+    return f'<img alt="Figure" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
+
+
+def _as_html(block: "Block | pd.DataFrame | Figure") -> str:
+    if isinstance(block, pd.DataFrame):
+        return block.to_html(index=False, border=0, na_rep="", max_rows=_MOST_ROWS, float_format="{:,.6g}".format)
+    return (
+        f"<p>{_lines(block)}</p>"
+        if isinstance(block, str)
+        else _table(block)
+        if isinstance(block, TextTable)
+        else as_image(block)
+    )
 
 
 def aligned(header: Sequence[str], rows: Sequence[Sequence[str]], labels: int, caption: str = "") -> str:

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from epimigrate.results.text import as_html
+
 FINISHED = 0.95  # of a cohort
 _LARGEST_SIZE = 1e4  # past this, a negative binomial cannot be told from a Poisson
 COLUMNS = ["tick", "city", "source_tick", "source_city", "offspring", "finished"]
@@ -26,6 +28,9 @@ class Transmission:
 
     def __repr__(self) -> str:
         return "\n".join(self.lines())
+
+    def _repr_html_(self) -> str:
+        return as_html(["Who infected whom", repr(self), self.brought])
 
     def lines(self) -> list[str]:
         lines, offspring, times = [], self.offspring, self.generation_times

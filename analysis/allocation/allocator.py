@@ -17,6 +17,7 @@ from epimigrate.execution.dispatch import progress_bar
 from epimigrate.execution.runner import run
 from epimigrate.results.result import Result
 from epimigrate.results.summary import describe_sample
+from epimigrate.results.text import as_html
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.batch import is_carried
 from epimigrate.scenarios.arrays.scenario import Scenario, people_and_cities
@@ -64,6 +65,10 @@ class Allocation:
         if path is not None:
             save_figure(figure, path, "allocate", overwrite=overwrite)
         return figure
+
+    def _repr_html_(self) -> str:
+        outcomes = self.outcomes.rename(index=OBJECTIVES).dropna(axis="columns").rename_axis("outcome").reset_index()
+        return as_html([self.title, self.table, outcomes, "\n".join(self.warnings), self.plot()])
 
     def __repr__(self) -> str:
         outcomes = self.outcomes.rename(index=OBJECTIVES).dropna(axis="columns")

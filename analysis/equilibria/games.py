@@ -26,6 +26,7 @@ from epimigrate.analysis.names import positions
 from epimigrate.errors import InputError, SolverError
 from epimigrate.execution.dispatch import progress_bar
 from epimigrate.results.figure import COLOURS, new_figure, plain_text
+from epimigrate.results.text import as_html
 from epimigrate.rules.forward.aftermath import LONGEST, Aftermath, welfare_of
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.path import solve_path
@@ -93,6 +94,10 @@ class Game:
         if path is not None:
             save_figure(figure, path, "game", overwrite=overwrite)
         return figure
+
+    def _repr_html_(self) -> str:
+        notes = repr(self).removeprefix(self.title).split("\n\n")[2:]
+        return as_html([self.title, self.choices, *notes, *([self.plot()] if len(self.players) == 2 else [])])
 
     def __repr__(self) -> str:
         found = set(self.choices.definition[self.choices.regime == "nash"])

@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 
 from epimigrate.analysis.equilibria.sorting_economy import TwoCities, clearing_burden, read_economy
 from epimigrate.core.welfare import endowment_utility
+from epimigrate.results.text import as_html
 from epimigrate.rules.land.market import rents
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.scenario import Scenario
@@ -97,6 +98,9 @@ class SteadyStates:
     m_prime: float  # below it, so does the more disease-prone city
     m_unsorted: float  # below it, sorting starts from the state in which both cities are endemic
     table: pd.DataFrame
+
+    def _repr_html_(self) -> str:
+        return as_html([repr(self).partition("\n")[0], self.table])
 
     def __repr__(self) -> str:
         thresholds = f"m* = {self.m_star:.6g}, m′ = {self.m_prime:.6g}, m_unsorted = {self.m_unsorted:.6g}"

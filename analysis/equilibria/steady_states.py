@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epimigrate.errors import InputError, SolverError
+from epimigrate.results.text import as_html
 from epimigrate.rules.forward.aftermath import LONGEST, Aftermath
 from epimigrate.rules.forward.economy import Economy
 from epimigrate.rules.forward.path import Path, solve_path
@@ -46,6 +47,9 @@ class SteadyState:
     def _matrix(self, values: Floats) -> pd.DataFrame:
         cities = list(self._scenario.cities)
         return pd.DataFrame(values, pd.Index(cities, name="origin"), pd.Index(cities, name="destination"), copy=True)
+
+    def _repr_html_(self) -> str:
+        return as_html([f"{self._scenario.name}: the steady state", self.table])
 
     def __repr__(self) -> str:
         return f"{self._scenario.name}: the steady state\n\n{self.table.to_string(index=False)}"

@@ -103,7 +103,7 @@ class Comparison(Experiment):
         base = long[long["point"] == 0].drop(columns="point").rename(columns={"value": "baseline"})
         pairs = long[long["point"] > 0].merge(base, on=["replication", "group", "outcome"])
         rows = [
-            [names[point], group, outcome, *_paired(pair["baseline"].to_numpy(), pair["value"].to_numpy())]
+            [names[point], group, outcome, *paired(pair["baseline"].to_numpy(), pair["value"].to_numpy())]
             for (point, group, outcome), pair in pairs.groupby(["point", "group", "outcome"], observed=True)
         ]
         table = tidy(pd.DataFrame(rows, columns=[*_COLUMNS, *_RANGE]))
@@ -117,11 +117,11 @@ class Comparison(Experiment):
         for name, part in self.table.groupby("scenario", sort=False):
             whole = unsplit(part)
             blocks += [
-                _differences(str(name), whole),
-                _gains_text(whole[whole["group"] != part["group"].iloc[0]], "group"),
+                differences_table(str(name), whole),
+                gains_text(whole[whole["group"] != part["group"].iloc[0]], "group"),
             ]
             for split, rows in splits(part):
-                blocks += [_split_differences(split, rows), _gains_text(rows, "level")]
+                blocks += [split_differences(split, rows), gains_text(rows, "level")]
         return blocks
 
     def _draw(self) -> "Figure":
@@ -130,7 +130,7 @@ class Comparison(Experiment):
         return draw_comparison(self._title(), self.table)
 
 
-def _paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
+def paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
     ratio = np.nan
     if len(baseline) > 1:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -139,7 +139,7 @@ def _paired(baseline: np.ndarray, other: np.ndarray) -> list[float]:
     return [baseline.mean(), other.mean(), *sample[:3], ratio, *sample[3:]]
 
 
-def _differences(name: str, part: pd.DataFrame) -> TextTable:
+def differences_table(name: str, part: pd.DataFrame) -> TextTable:
     grouped, varied = part["group"].nunique() > 1, part["difference_low"].notna().any()
     spans = {"95% interval": _INTERVAL[1:]} if varied else {}
     if varied and "low" in part:
@@ -153,7 +153,7 @@ def _differences(name: str, part: pd.DataFrame) -> TextTable:
     return TextTable(header, rows, 1 + grouped, name)
 
 
-def _split_differences(name: str, rows: pd.DataFrame) -> TextTable:
+def split_differences(name: str, rows: pd.DataFrame) -> TextTable:
     levels, columns = list(dict.fromkeys(rows["level"])), {}
     for outcome, part in rows.groupby("outcome", sort=False):
         own = part.set_index("level").reindex(levels)
@@ -163,7 +163,7 @@ def _split_differences(name: str, rows: pd.DataFrame) -> TextTable:
     return TextTable([f"Differences by {name}", *columns], list(zip(levels, *columns.values(), strict=True)))
 
 
-def _gains_text(part: pd.DataFrame, label: str) -> str:
+def gains_text(part: pd.DataFrame, label: str) -> str:
     verdicts: dict[str, list[str]] = {"Gains": [], "Pays": [], "No clear change": []}
     for row in (
         part[part["outcome"] == "welfare_per_person"]

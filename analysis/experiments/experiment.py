@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from epimigrate.results.outcomes import LABELS, PER_PERSON
-from epimigrate.results.summary import CAVEATS, bound_names, bound_wording, posterior_line
+from epimigrate.results.summary import bound_line, bound_names, posterior_line
 from epimigrate.results.text import Block, as_html, as_text
 from epimigrate.scenarios.arrays.scenario import people_and_cities
 from epimigrate.storage.folder import Folder, writing
@@ -63,9 +63,8 @@ class Experiment(ABC):
             if (met := outcomes[outcomes[f"bound_{name}"] > 0]).empty:
                 continue
             where = f"in {met['point'].nunique():,} of {points:,} scenarios"
-            what = bound_wording(name, self.provenance["scenario"]["equations"])
-            grade = CAVEATS.get(name, "Warning").partition(":")[0]
-            lines.append(f"{grade}: {what}, {where}, first at tick {met[f'first_{name}'].min()}.")
+            extent = f"{where}, first at tick {met[f'first_{name}'].min()}"
+            lines.append(bound_line(name, self.provenance["scenario"]["equations"], extent))
         notes = [*self.provenance["notes"], *self._idle_keys()]
         return (*lines, *(f"Note: {note}" for note in notes))
 
@@ -87,7 +86,7 @@ class Experiment(ABC):
         return as_text([self._title(), *self._paragraphs(), "\n".join(self.warnings)])
 
     def _repr_html_(self) -> str:
-        return as_html([self._title(), *self._paragraphs(), "\n".join(self.warnings)])
+        return as_html([self._title(), *self._paragraphs(), "\n".join(self.warnings), self._draw()])
 
     def _publish(self, folder: Folder) -> None:
         from epimigrate.results.figure import save_figure

@@ -133,6 +133,9 @@ def _draw_lines(panel: Axes, rows: pd.DataFrame, across: str, lines: list[str], 
         if pd.api.types.is_numeric_dtype(rows[across]):
             panel.fill_between(own[across], own["mean_low"], own["mean_high"], color=colour, alpha=0.2, linewidth=0)
             marks[line] = panel.plot(own[across], own["mean"], "o-", color=colour, markersize=3)[0]
+            if _is_log_spaced(np.sort(values)):
+                panel.set_xscale("log")
+                panel.xaxis.set_major_formatter(_number_format())
         else:
             places = [values.index(value) + 0.3 * ((number + 0.5) / len(lines) - 0.5) for value in own[across]]
             marks[line] = panel.errorbar(places, own["mean"], _margin(own, "mean"), fmt="o", color=colour, capsize=3)
@@ -141,6 +144,14 @@ def _draw_lines(panel: Axes, rows: pd.DataFrame, across: str, lines: list[str], 
     if np.ptp(rows["mean"]) <= 1e-9 * (size := rows["mean"].abs().max()):  # do not magnify rounding
         panel.set_ylim(rows["mean"].mean() + np.array([-0.05, 0.05]) * (size or 1.0))
     return marks
+
+
+def _is_log_spaced(values: np.ndarray) -> bool:
+    """Whether some values would lie more evenly on a logarithmic axis, as 1, 3, 10 and 30 do."""
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 4 * values[0]:
+        return False
+    plain, logarithmic = (np.diff(each) for each in (values.astype(float), np.log(values.astype(float))))
+    return bool(logarithmic.std() / logarithmic.mean() < 0.5 * plain.std() / plain.mean())
 
 
 def _draw_heat(figure: FigureBase, panel: Axes, means: pd.DataFrame, heading: str) -> None:

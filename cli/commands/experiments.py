@@ -1,4 +1,4 @@
-"""The commands that run many scenarios: `compare`, `sweep`, `sensitivity` and `allocate`."""
+"""The commands that run many scenarios: `choice`, `compare`, `sweep`, `sensitivity` and `allocate`."""
 
 import math
 import re
@@ -26,7 +26,9 @@ def parse_vary(texts: list[str] | None, *, ranges: bool) -> dict[str, list[Any]]
             raise InputError(f"--vary {text}: write {'KEY=LOW:HIGH' if ranges else 'KEY=A,B,C or KEY=LOW:HIGH:COUNT'}.")
         if key in vary:
             raise InputError(f"--vary {key}: this key is given twice. Give it once.")
-        if re.fullmatch(r"[-+.\deE_ ]+(:[-+.\deE_ ]+)+", values):
+        if not ranges and re.fullmatch(r"[-+.\deE_ :]+:\s*log", values):
+            vary[key] = _steps(text, _listed(values.rpartition(":")[0].replace(":", ",")), log=True)
+        elif re.fullmatch(r"[-+.\deE_ ]+(:[-+.\deE_ ]+)+", values):
             parts = _listed(values.replace(":", ","))
             vary[key] = parts if ranges else _steps(text, parts)
         else:
@@ -48,11 +50,18 @@ def _number_or(value: Any) -> Any:
     return float(value) if isinstance(value, str) and re.fullmatch(r"[-+]?\.\d+", value) else value
 
 
-def _steps(text: str, parts: list[Any]) -> list[Any]:
+def _steps(text: str, parts: list[Any], *, log: bool = False) -> list[Any]:
     are_numbers = all(isinstance(part, int | float) and abs(part) < 1e300 for part in parts)
     if not (are_numbers and len(parts) == 3 and isinstance(parts[2], int) and 2 <= parts[2] <= _MOST_VALUES):
         raise InputError(f"--vary {text}: write LOW:HIGH:COUNT, where COUNT is from 2 to {_MOST_VALUES:,} values.")
     low, high, count = parts
+    if log and min(low, high) <= 0:
+        raise InputError(f"--vary {text}: log-spaced values must be above 0. Raise the lower end, or leave out :log.")
+    if log:
+        values = [
+            float(f"{low ** (1 - step / (count - 1)) * high ** (step / (count - 1)):.12g}") for step in range(count)
+        ]
+        return list(map(int, values)) if all(value.is_integer() and value < 1e15 for value in values) else values
     if isinstance(low, int) and isinstance(high, int) and (high - low) % (count - 1) == 0:
         return [low + step * (high - low) // (count - 1) for step in range(count)]
     places = 13 - math.floor(math.log10(max(abs(low), abs(high)) or 1))  # 0.3, and not 0.30000000000000004
@@ -113,7 +122,9 @@ def sweep_command(
     scenario: options.ScenarioName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUES", help="A key's values: A,B,C or LOW:HIGH:COUNT. Repeatable."),
+        typer.Option(
+            metavar="KEY=VALUES", help="A key's values: A,B,C, LOW:HIGH:COUNT or LOW:HIGH:COUNT:log. Repeatable."
+        ),
     ] = None,
     settings: options.Settings = None,
     by: options.By = None,
@@ -223,3 +234,27 @@ def allocate_command(
     typer.echo(allocation)
     if plot:
         allocation.plot(plot, overwrite=True)
+
+
+def choice_command(
+    scenario: options.ScenarioName,
+    settings: options.Settings = None,
+    by: options.By = None,
+    engine: options.EngineName = None,
+    replications: Annotated[int | None, typer.Option(help="Of each outbreak. 20 if not given.")] = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+    plot: options.Plot = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Show what people's choices change, and for whom, beside the same outbreak without them."""
+    loaded = options.load_scenario(scenario, settings)
+    options.check_plot(plot, "choice", overwrite)
+
+    from epimigrate.analysis.experiments.choice_effect import choice
+
+    effect = choice(loaded, by=by or None, engine=engine, replications=replications, seed=seed, threads=threads)
+    typer.echo(effect)
+    if plot:
+        effect.plot(plot, overwrite=True)
+        typer.echo(f"\nFigure: {plot}")

@@ -26,6 +26,7 @@ def run_command(
     ] = None,
     posterior: options.Posterior = None,
     plot: options.Plot = None,
+    log: options.Log = False,
     **shared: Any,
 ) -> None:
     """Simulate a scenario, write its results, and print a summary.
@@ -60,8 +61,10 @@ def run_command(
             typer.echo(run_for_summary(loaded, request))
     typer.echo(f"\nResults: {out}" if out else "\nTo keep the results, add --out DIR.")
     if plot:
-        result.plot(plot, overwrite=True)
+        result.plot(plot, log=log, overwrite=True)
         typer.echo(f"Figure: {plot}")
+    elif log:
+        typer.echo("Note: --log has no effect without a figure. Add --plot figure.png.")
 
 
 _OUR_HEADER = re.compile(
@@ -101,12 +104,16 @@ def rates_command(
 def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that run wrote.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="DIR/report.html if not given.")] = None,
+    geojson: options.GeoJson = None,
+    animation: Annotated[Path | None, typer.Option(metavar="FILE.gif", help="Also save the map over time.")] = None,
+    log: options.Log = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Write one self-contained HTML report of a run."""
+    """Write one self-contained HTML report of a run, with a map over time."""
     from epimigrate.analysis.display.report.sections import report
 
-    typer.echo(f"Report: {report(folder, out=out, overwrite=overwrite)}")
+    path = report(folder, out=out, geojson=geojson, animation=animation, log=log, overwrite=overwrite)
+    typer.echo(f"Report: {path}" + (f"\nAnimation: {animation}" if animation else ""))
 
 
 _NEEDS_NETWORK = (
@@ -120,6 +127,7 @@ def dashboard_command(
     settings: options.Settings = None,
     engine: options.EngineName = None,
     seed: options.Seed = None,
+    geojson: options.GeoJson = None,
     port: Annotated[int | None, typer.Option(help="8765 if not given and free. 0 takes any free port.")] = None,
     browser: Annotated[bool, typer.Option("--open/--no-open", help="Open a browser, if run from a terminal.")] = True,
 ) -> None:
@@ -136,4 +144,4 @@ def dashboard_command(
             # Some browsers do not return until they are closed.
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    serve(loaded, engine=engine, seed=seed, port=port, on_ready=announce)
+    serve(loaded, engine=engine, seed=seed, geojson=geojson, port=port, on_ready=announce)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epimigrate.analysis.display.dashboard.controls import Controls, ControlValues
+from epimigrate.analysis.display.maps.geography import Geography, find_geography
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.by_name import for_mean_field
 from epimigrate.errors import InputError, SolverError
@@ -31,6 +32,7 @@ class Choices:
     engine: str
     seed: int
     settings: ControlValues  # the latest that gave a valid scenario
+    geography: Geography | None = None
 
 
 class LiveModel(MesaModel):
@@ -46,6 +48,7 @@ class LiveModel(MesaModel):
         self.settings = choices.settings
         super().__init__(choices.controls.apply(self.settings), engine=choices.engine, seed=choices.seed)
         self.shown: Scenario = self._job.scenario
+        self.geography = choices.geography or find_geography(self.shown)
         self.engine_name = choices.engine
         self.moved: Array = np.zeros(len(self.shown.routes.pairs[0]))  # by pair of cities, in the latest tick
         self.bounds_met: set[str] = set()

@@ -26,7 +26,7 @@ _GRID = "display: grid; grid-template-columns: repeat(auto-fill, minmax(175px, 1
 _STYLE = """
 .epimigrate-slider .v-messages { display: none }
 .epimigrate-slider .v-input__slot { margin: 0 }
-.epimigrate-figure { max-width: 1375px }
+.epimigrate-figure { max-width: 1375px; max-height: 72vh; object-fit: contain; object-position: left }
 """
 _drawing = threading.Lock()  # matplotlib is not safe on two threads at once
 
@@ -42,8 +42,8 @@ def Dashboard(opening: Choices) -> None:
         solara.Title(scenario.name)
         solara.Style(_STYLE)
         SolaraViz(model, components=[], model_params=parameters, name=scenario.name)
-        Adjustments(choices, model)
         Progress(model.value)
+        Adjustments(choices, model)
 
 
 @component
@@ -59,7 +59,7 @@ def Adjustments(choices: Choices, model: Any) -> None:
             _replay(replace(choices, settings=settings), choices, model, cancelled)
             outcome = ""
         except (InputError, SolverError) as error:
-            outcome = f"{error} The run below keeps the last valid settings."
+            outcome = f"{error} The run keeps the last valid settings."
         if not cancelled.is_set():
             set_problem(outcome)
 
@@ -123,8 +123,8 @@ def Progress(model: LiveModel) -> None:
         if model.problem:
             solara.Error(model.problem, dense=True, classes=["epimigrate-problem"])
         solara.Image(image, width="100%", classes=["epimigrate-figure"])
-        for warning in _warnings(model):
-            solara.Warning(warning, dense=True)
+        for remark in _remarks(model):
+            solara.Text(remark, style="font-size: 0.85rem; color: #555")
 
 
 def _status(model: LiveModel) -> str:
@@ -134,6 +134,6 @@ def _status(model: LiveModel) -> str:
     return f"Tick {len(live['infected']) - 1} of {model.ticks}: {', '.join(numbers)} ({model.settings.rule}, {how})"
 
 
-def _warnings(model: LiveModel) -> list[str]:
+def _remarks(model: LiveModel) -> list[str]:
     met = [f"In this run, {bound_wording(name, model.shown.spec.equations)}." for name in sorted(model.bounds_met)]
     return [*met, *filter(None, [model.mean_field_problem])]

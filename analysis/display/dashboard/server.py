@@ -6,6 +6,7 @@ import os
 import socket
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from starlette.datastructures import Headers
@@ -15,6 +16,7 @@ from starlette.websockets import WebSocketClose
 
 from epimigrate.analysis.display.dashboard.controls import Controls
 from epimigrate.analysis.display.dashboard.live import Choices, LiveModel
+from epimigrate.analysis.display.maps.geography import find_geography
 from epimigrate.engines.by_name import choose_engine
 from epimigrate.errors import InputError, require
 from epimigrate.scenarios.arrays.scenario import Scenario
@@ -58,12 +60,22 @@ opening: list[Choices] = []  # what each new tab starts from; Solara loads app.p
 
 
 def serve(
-    scenario: Scenario, *, engine: str | None, seed: int | None, port: int | None, on_ready: Callable[[str], None]
+    scenario: Scenario,
+    *,
+    engine: str | None,
+    seed: int | None,
+    geojson: Path | None = None,
+    port: int | None,
+    on_ready: Callable[[str], None],
 ) -> None:
     """Run until interrupted. `on_ready` is given the address once it accepts connections."""
     require("solara", "dashboard")
     controls = Controls(scenario)
-    choices = Choices(controls, _engine_for(scenario, engine), checked_seed(seed), controls.home)
+    choices = Choices(
+        controls, _engine_for(scenario, engine), checked_seed(seed), controls.home, find_geography(scenario, geojson)
+    )
+    for note in choices.geography.notes if choices.geography else ():
+        warnings.warn(note, stacklevel=1)
     with _listen(port) as listener:
         LiveModel(choices).step()  # bad input stops here, and the kernels are loaded before the first page
         opening[:] = [choices]

@@ -8,8 +8,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epimigrate.analysis.display.report.sample import Sample
-from epimigrate.results.figure import COLOURS, draw_band, draw_cities, new_figure, plain_text
+from epimigrate.analysis.display.report.sample import Moved, Sample
+from epimigrate.results.figure import COLOURS, draw_band, draw_cities, name_lines, new_figure, plain_text, use_log_scale
 from epimigrate.scenarios.array_types import Floats
 
 MOST_PANELS = 12
@@ -28,6 +28,8 @@ def city_panels(sample: Sample) -> Figure:
             for state, colour in sample.colours.items()
         ]
         panel.set(title=_label(sample.scenario.cities[city]), xlabel="tick", ylabel="people")
+        if sample.log:
+            use_log_scale(panel)
     for panel in panels[len(cities) :]:
         panel.set_visible(False)
     figure.legend(
@@ -38,8 +40,7 @@ def city_panels(sample: Sample) -> Figure:
 
 def every_city(sample: Sample) -> Figure:
     """Draw a row for each city, with the earliest peak at the top."""
-    living = sample.people - (sample.column("dead") if "dead" in sample.counts else 0)
-    prevalence = 100 * (sample.infected.sum(axis=3) / np.maximum(living.sum(axis=3), 1e-200)).mean(axis=0)
+    prevalence = sample.prevalence
     maps = {"Prevalence": ("% of the living who are infected", prevalence)}
     if "hospital_load" in sample.counts:
         maps["Hospital load"] = ("patients per bed", sample.column("hospital_load")[..., 0].mean(axis=0))
@@ -52,8 +53,8 @@ def every_city(sample: Sample) -> Figure:
     return figure
 
 
-def flows(sample: Sample) -> Figure:
-    scenario, (by_tick, by_route) = sample.scenario, sample.moves()
+def flows(sample: Sample, moves: Moved) -> Figure:
+    scenario, by_tick, by_route = sample.scenario, moves.by_state, moves.by_pair.sum(axis=0)
     figure, (over_time, between) = new_figure("", 1, 2)
     figure.set_size_inches(10.4, 3.8 if len(scenario.cities) < 15 else 5.2)
     for index, state in enumerate(sample.movers):
@@ -119,7 +120,7 @@ def groups(sample: Sample) -> Figure:
 def _city_lines(sample: Sample, panel: Axes, paths: Floats) -> None:
     named = np.sort(sample.worst_first[: len(COLOURS)])
     lines = draw_cities(panel, paths, named)
-    panel.legend(lines, [_label(sample.scenario.cities[city]) for city in named], frameon=False, fontsize=8)
+    name_lines(panel, lines, [sample.scenario.cities[city] for city in named])
 
 
 def _heat_map(figure: Figure, panel: Axes, values: Floats, unit: str, rows: Sequence[str]) -> None:

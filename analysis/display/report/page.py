@@ -16,7 +16,7 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 66rem; m
 h1, p, td:first-child { overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ddd }
 img { max-width: 100% }
-.scroll { max-height: 30rem; overflow: auto }
+.scroll { max-height: 30rem; overflow: auto; margin-bottom: 1rem }
 table { border-collapse: collapse; font-size: .8rem; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .5rem; white-space: nowrap; text-align: right; border-bottom: 1px solid #e5e5e5 }
 th { position: sticky; top: 0; background: #f4f4f4 }

@@ -1,7 +1,9 @@
 """What the report says, section by section."""
 
+import functools
 import json
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,9 +11,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from epimigrate.analysis.display.maps.geography import find_geography
 from epimigrate.analysis.display.report import figures, page
+from epimigrate.analysis.display.report.animation import animate, check_animation
 from epimigrate.analysis.display.report.diagram import draw_diagram, transitions_table
+from epimigrate.analysis.display.report.frames import Frames, find_frames
 from epimigrate.analysis.display.report.sample import Sample
+from epimigrate.analysis.display.report.timeline_map import timeline_map
 from epimigrate.results.figure import draw_result, show_dates
 from epimigrate.results.outcomes import LABELS, LIFETIME_WELFARES, outcomes_of
 from epimigrate.scenarios.array_types import Floats
@@ -23,12 +29,23 @@ _CITY_AXIS, _GROUP_AXIS = 2, 3
 
 
 def report(
-    folder: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None, overwrite: bool = False
+    folder: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    geojson: str | os.PathLike[str] | None = None,
+    animation: str | os.PathLike[str] | None = None,
+    log: bool = False,
+    overwrite: bool = False,
 ) -> Path:
-    """Write one self-contained HTML file on a results folder, and give its path: report.html there, or `out`.
+    """Write one self-contained HTML file on a results folder.
 
-    An earlier report is replaced, and any other file only with `overwrite`. Raises InputError otherwise, or if the
-    folder holds no finished run.
+    out: the file to write, in place of report.html in the folder.
+    geojson: a file with the cities' outlines, for the map.
+    animation: also save the map over time to this GIF file.
+    log: draw the numbers of people on a logarithmic scale.
+    overwrite: replace any file. An earlier report or animation is replaced without it.
+
+    Returns the report's path. Raises InputError if a file is in the way, or the folder holds no finished run.
 
     >>> _ = em.run("three-cities", out="results")
     >>> em.report("results").name
@@ -37,30 +54,55 @@ def report(
     folder = user_path(folder)
     path = folder / "report.html" if out is None else user_path(out)
     check_file(path, overwrite=overwrite or page.is_report(path))
-    sample = Sample(folder)
-    sections = (_summary, _disease, _cities, _flows, _welfare, _groups, _provenance)
+    if animation is not None:
+        check_animation(user_path(animation), overwrite=overwrite)
+    sample = Sample(folder, log=log)
+    frames = find_frames(sample, find_geography(sample.scenario, geojson))
+    for note in frames.geography.notes:
+        warnings.warn(note, stacklevel=2)
+    the_map = functools.partial(_map, frames)
+    sections = (_summary, the_map, _curves, _disease, _cities, _flows, _welfare, _groups, _provenance)
     text = page.page(sample.scenario.name, (piece for section in sections for piece in section(sample)))
     write_file(path, text.encode("utf-8", "replace"))
+    if animation is not None:
+        write_file(user_path(animation), animate(sample.scenario.name, frames))
     return path
 
 
 def _summary(sample: Sample) -> Iterator[str]:
-    summary, provenance = sample.result.summary(), sample.result.provenance
+    summary = sample.result.summary()
     yield page.paragraph(summary.title.replace("\n", ". ") + ".")
     yield page.table(summary.as_text())
-    yield from map(page.warning, summary.warnings)
-    yield page.heading("The epidemic")
-    if sample.replications < provenance["replications"]:
+    yield from (page.table(pd.DataFrame(split.rows, columns=list(split.header))) for split in summary.splits)
+    yield from map(page.paragraph, summary.findings)
+    yield from (page.warning(line) if line.startswith("Warning") else page.paragraph(line) for line in summary.warnings)
+    if sample.replications < sample.result.provenance["replications"]:
         yield page.paragraph(f"From here on, the report uses the first {sample.replications:,} replications.")
+
+
+def _map(frames: Frames, sample: Sample) -> Iterator[str]:
+    if len(frames.names) > 1 or any(frames.geography.outlines):
+        yield page.heading("The map")
+        ring = "Not every city has a latitude and longitude, so they are on a ring. " * (not frames.geography.is_map)
+        discs = "A disc's area follows its population. " * bool(frames.geography.radii.any())
+        yield page.paragraph(f"Point along the bar, or click it and use the arrow keys. {ring}{discs}{frames.key}")
+        yield from map(page.warning, frames.geography.notes)
+        yield timeline_map(frames)
+
+
+def _curves(sample: Sample) -> Iterator[str]:
+    yield page.heading("The epidemic")
     if sample.replications > 1:
         yield page.paragraph("Lines are means. Bands and brackets hold the middle 95% of runs.")
-    overview = draw_result(provenance | {"replications": sample.replications}, sample.counts)
+    record = sample.result.provenance | {"replications": sample.replications}
+    overview = draw_result(record, sample.counts, sample.result._strips(), log=sample.log)
     overview.suptitle("")
     yield page.image(overview, "People in each state over time, in all and by city")
 
 
 def _image(sample: Sample, figure: Figure, description: str) -> str:
-    return page.image(show_dates(figure, sample.scenario.spec.start, sample.scenario.spec.days_per_tick), description)
+    spec = sample.scenario.spec
+    return page.image(show_dates(figure, spec.start, spec.days_per_tick, most=4), description)
 
 
 def _disease(sample: Sample) -> Iterator[str]:
@@ -77,7 +119,9 @@ def _cities(sample: Sample) -> Iterator[str]:
     cities = sample.scenario.cities
     yield page.heading("Cities and hospitals")
     if len(cities) > figures.MOST_PANELS:
-        yield page.paragraph(f"The {figures.MOST_PANELS} of {len(cities):,} cities with the highest peaks:")
+        yield page.paragraph(
+            f"The {figures.MOST_PANELS} of {len(cities):,} cities with the highest peaks for their size:"
+        )
     yield _image(sample, figures.city_panels(sample), "People in each state over time, a panel for each city")
     yield page.paragraph("A row for every city, with the earliest peak at the top:")
     yield _image(sample, figures.every_city(sample), "Prevalence and hospital load by city and tick")
@@ -89,15 +133,15 @@ def _flows(sample: Sample) -> Iterator[str]:
     yield page.heading("Flows")
     if not (len(sample.scenario.routes) and sample.scenario.ticks):
         yield page.paragraph("Nobody can move in this scenario.")
-    elif not provenance["flows"] and provenance["custom"]:
+    elif sample.moves is None:
         yield page.paragraph("The run recorded no flows. Repeat it with flows=True to see them.")
     else:
         yield page.paragraph(
             "The mean over all replications."
             if provenance["flows"]
-            else "The run recorded no flows (--flows), so these are the mean-field path's, without any traits."
+            else "The run recorded no flows (--flows), so these are the mean-field path's."
         )
-        yield _image(sample, figures.flows(sample), "People who moved, by tick and by route")
+        yield _image(sample, figures.flows(sample, sample.moves), "People who moved, by tick and by route")
 
 
 def _welfare(sample: Sample) -> Iterator[str]:

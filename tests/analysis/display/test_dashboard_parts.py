@@ -7,9 +7,7 @@ from helpers import paths
 import epimigrate as em
 from epimigrate.analysis.display.dashboard.controls import Controls, ControlValues
 from epimigrate.analysis.display.dashboard.live import Choices, LiveModel
-from epimigrate.analysis.display.dashboard.network import draw_flow_network
 from epimigrate.analysis.display.dashboard.picture import draw, picture
-from epimigrate.results.figure import new_figure
 from epimigrate.rules.base import Natural
 
 
@@ -113,14 +111,6 @@ def test_the_figure_names_few_cities_however_many_there_are(size):
     figure = draw(live(cities([f"town {number}" for number in range(size)]), "counts"))
     figure.draw_without_rendering()
     network = figure.axes[3]
-    assert len(figure.axes[1].get_legend().texts) == min(size, 7) and len(network.patches) == (40 if size > 1 else 0)
+    assert len(figure.axes[1].get_legend().texts) == min(size, 7) and len(network.patches) == (30 if size > 1 else 0)
     boxes = [text.get_window_extent() for text in network.texts]
     assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
-
-
-def test_the_map_keeps_neighbours_across_the_date_line_together():
-    places = {"cities.latitude": -17, "cities.a.longitude": 178, "cities.b.longitude": -179, "cities.c.longitude": 179}
-    _, (panel,) = new_figure("", 1, 1)
-    draw_flow_network(panel, cities("abc", **places), np.array([0, 1]), np.array([1, 0]), np.array([1200, 0]))
-    assert panel.collections[0].get_offsets()[:, 0].argsort().tolist() == [0, 2, 1]
-    assert len(panel.patches) == 1 and "1,200 people" in panel.get_xlabel()

@@ -58,10 +58,10 @@ def test_a_report_replaces_an_earlier_report_and_no_other_file(tmp_path):
 def test_recorded_and_expected_flows_agree_in_the_mean_field(tmp_path):
     for flows in (True, False):
         em.run(em.load("outbreak", {"ticks": 30}), engine="meanfield", flows=flows, out=tmp_path / str(flows))
-    recorded, expected = (sample.Sample(tmp_path / name).moves() for name in ("True", "False"))
+    recorded, expected = (sample.Sample(tmp_path / name).moves for name in ("True", "False"))
     for ours, theirs in zip(recorded, expected, strict=True):
         np.testing.assert_allclose(ours, theirs)
-    assert recorded[1].min() > 0
+    assert recorded.by_pair.sum(axis=0).min() > 0
 
 
 def test_a_large_run_is_drawn_from_its_first_replications(tmp_path, monkeypatch):

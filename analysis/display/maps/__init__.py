@@ -1,0 +1,1 @@
+"""Maps of the cities, for the report, its animation and the dashboard."""
