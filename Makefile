@@ -6,7 +6,7 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --config-settings editable_mode=strict --editable
 FOLDERS := $(shell find abm analysis cli kernels scenarios -type d ! -name __pycache__)
 
-.PHONY: run test lint benchmark
+.PHONY: run test lint docs benchmark
 
 run: $(VENV)/.product
 	$(BIN)/epimigrate choice italy --seed 1 --plot out/italy.png
@@ -18,6 +18,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/typecheck.py
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs build/manual
 
 benchmark: $(VENV)/.dev
 	$(BIN)/python -m benchmarks

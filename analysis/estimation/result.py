@@ -11,6 +11,7 @@ import tomlkit
 
 from epimigrate.analysis.estimation.draft import ScenarioKeys
 from epimigrate.errors import InputError
+from epimigrate.results.text import as_html
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.authoring.writing import scenario_text
 from epimigrate.scenarios.loading import load
@@ -80,18 +81,24 @@ class Estimation:
         except OSError as error:
             raise InputError(f"{folder}: cannot write there: {error.strerror}. Choose another folder.") from None
 
+    def _repr_html_(self) -> str:
+        notes = [f"Note: {note}" for note in self.notes]
+        return as_html(["Estimates", *(block for pair in self._shown().items() for block in pair), *notes])
+
     def __repr__(self) -> str:
-        shown = {"Parameters": self.tables["parameters"]} | {
+        parts = [
+            f"{title}\n{table.to_string(index=False, na_rep='', float_format='{:.4g}'.format)}"
+            for title, table in self._shown().items()
+            if len(table)
+        ]
+        return "\n\n".join([*parts, "\n".join(f"Note: {note}" for note in self.notes)]).strip()
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        return {"Parameters": self.tables["parameters"]} | {
             title: self.tables[name].query("column == 1").loc[:, "term":]
             for name, title in _TITLES.items()
             if name in self.tables
         }
-        parts = [
-            f"{title}\n{table.to_string(index=False, na_rep='', float_format='{:.4g}'.format)}"
-            for title, table in shown.items()
-            if len(table)
-        ]
-        return "\n\n".join([*parts, "\n".join(f"Note: {note}" for note in self.notes)]).strip()
 
     def _load(self, name: str) -> Scenario:
         if name not in self._drafts:

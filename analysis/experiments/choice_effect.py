@@ -91,7 +91,11 @@ class ChoiceEffect:
 
     def _blocks(self) -> list[Block]:
         whole = differences_table("", self.table[self.table["by"] == ""].assign(group=""))
-        blocks = [self.title, self._flight(), whole._replace(header=["", "no choice", "choice", *whole.header[3:]])]
+        blocks: list[Block] = [
+            self.title,
+            self._flight(),
+            whole._replace(header=["", "no choice", "choice", *whole.header[3:]]),
+        ]
         for name, rows in self.table[self.table["by"] != ""].groupby("by", sort=False):
             blocks += [split_differences(str(name), rows), gains_text(rows, "level")]
         return [*blocks, *self._settings(), "\n".join(self.warnings)]

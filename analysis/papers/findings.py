@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from epimigrate.results.figure import save_figure
+from epimigrate.results.text import as_html
 from epimigrate.storage.output import check_folder, user_path, write_csv, write_file
 
 FINDINGS, VERDICTS = "findings.csv", "numbered_results"
@@ -48,6 +49,9 @@ class Reproduction:
             write_csv(table, folder / name)
         for name, figure in figures.items():
             save_figure(figure, folder / name, "reproduce", overwrite=overwrite)
+
+    def _repr_html_(self) -> str:
+        return as_html([self.title, pd.DataFrame(self.findings), *self.notes, *self.figures.values()])
 
     def __repr__(self) -> str:
         marks = {True: "holds", False: "DIFFERS", None: "open"}

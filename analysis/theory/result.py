@@ -14,6 +14,7 @@ from epimigrate import __version__
 from epimigrate.analysis.theory.doubts import CAUSES
 from epimigrate.analysis.theory.linear_noise import Noise
 from epimigrate.results.outcomes import LABELS
+from epimigrate.results.text import as_html
 from epimigrate.scenarios.arrays.scenario import Scenario, people_and_cities
 from epimigrate.storage.layout import FORMAT
 from epimigrate.storage.output import check_folder, user_path, write_file
@@ -51,8 +52,11 @@ class Theory:
     _noise: Noise = field(kw_only=True)
 
     def summary(self) -> str:
+        return "\n\n".join(filter(None, self._paragraphs()))
+
+    def _paragraphs(self) -> list[str]:
         scenario = self.scenario
-        blocks = [
+        return [
             f"{scenario.name}: {people_and_cities(scenario)}, {scenario.ticks:,} ticks, "
             f"rule {scenario.spec.migration.rule}",
             _wrapped(_start(self, self._cases)),
@@ -62,7 +66,6 @@ class Theory:
             "\n".join(_warning_lines(self)),
             "\n".join(_wrapped(f"Note: {note}") for note in (*self._notes, *scenario.notes)),
         ]
-        return "\n\n".join(filter(None, blocks))
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, runs: "Result | None" = None, overwrite: bool = False
@@ -93,6 +96,11 @@ class Theory:
         contents = self.table.to_parquet(index=False), f"{json.dumps(record, indent=1)}\n".encode()
         for name, content in zip(FILES, contents, strict=True):
             write_file(folder / name, content)
+
+    def _repr_html_(self) -> str:
+        title, start, _, *rest = self._paragraphs()
+        words = [text.replace("\n", " ") for text in (start, *rest)]
+        return as_html([title, words[0], self.outcomes, *words[1:], self.plot()])
 
     def __repr__(self) -> str:
         return self.summary()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from epimigrate.analysis.validation.paths import Convergence
+from epimigrate.results.text import as_html
 from epimigrate.scenarios.array_types import Floats
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import expected_start
@@ -58,6 +59,10 @@ class Validation:
 
     def __bool__(self) -> bool:
         return self.passed
+
+    def _repr_html_(self) -> str:
+        title, _, grounds = self.summary().partition("\n")
+        return as_html([title, *grounds.split("\n\n"), self.plot()])
 
     def __repr__(self) -> str:
         return self.summary()

@@ -1,5 +1,6 @@
 """Every example in the manual runs, in order, in an empty folder."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -9,7 +10,7 @@ from helpers import ROOT
 
 from epimigrate.cli.main import build_app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(
     r"(?:`(?P<file>[\w.-]+\.csv)`:\n+)?^```(?P<language>\w+)\n(?P<text>.*?)^```", re.MULTILINE | re.DOTALL
 )
@@ -43,3 +44,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_notebook_runs_and_shows_tables_and_figures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cells, namespace, shown = json.loads((ROOT / "docs" / "first-steps.ipynb").read_text("utf-8"))["cells"], {}, []
+    for *steps, last in (cell["source"] for cell in cells if cell["cell_type"] == "code"):
+        exec("".join(steps), namespace)
+        shown.append(getattr(eval(last, namespace), "_repr_html_", str)())
+    assert [("<table" in page, "<img" in page) for page in shown[1:4]] == [(True, True), (True, False), (True, True)]
+    assert "PASS" in shown[4] and "<img" in shown[4] and "<pre" not in "".join(shown)

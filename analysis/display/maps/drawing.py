@@ -1,6 +1,6 @@
 """Draw a map in matplotlib: shaded cities, and the largest flows between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -58,7 +58,8 @@ def draw_map(
     if geography.background:
         land = PathCollection([_closed(geography.background)], facecolors="#F2F2F2", edgecolors="#DDDDDD", lw=0.4)
         panel.add_collection(land, autolim=False)
-    order, look = disc_order(geography), {"cmap": _SCALE, "norm": PowerNorm(POWER, 0, shading.top or 1.0)}
+    order = disc_order(geography)
+    look: dict[str, Any] = {"cmap": _SCALE, "norm": PowerNorm(POWER, 0, shading.top or 1.0)}
     sizes, thin = 2 * geography.radii[order], 0.5 if len(names) < 500 else 0.15
     areas = PathCollection([_closed(own) for own in geography.outlines if own], edgecolors="#777777", lw=thin, **look)
     discs = EllipseCollection(

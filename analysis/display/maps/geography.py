@@ -111,7 +111,7 @@ def arcs(geography: Geography, origin: Array, destination: Array) -> Floats:
 def disc_order(geography: Geography) -> Array:
     """Small cities lie on top of large ones."""
     order = np.argsort(-geography.radii, kind="stable")
-    return order[(geography.radii[order] > 0) & np.isfinite(geography.places[order, 0])]
+    return np.asarray(order[(geography.radii[order] > 0) & np.isfinite(geography.places[order, 0])])
 
 
 def short_name(name: str) -> str:

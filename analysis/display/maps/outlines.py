@@ -55,7 +55,7 @@ def read_outlines(path: Path, cities: Sequence[str]) -> Outlines:
             f"{example or 'no id or properties'}. Give each feature a property with its city's name."
         )
     key = max(sorted(counts := Counter(key for key, _ in named)), key=counts.__getitem__)
-    found = defaultdict(list)
+    found: dict[int | None, list[Floats]] = defaultdict(list)
     for own, each in zip(rings, labels, strict=True):
         found[numbers.get(_plain(each.get(key)))] += own
     if missing := [name for number, name in enumerate(cities) if not found[number]]:
