@@ -25,6 +25,7 @@ class PersonModel(MesaModel):
     """For small populations. With `Person` unchanged, it gives the table of engine `agents` for the same seed.
 
     person: your subclass of `Person`.
+
     The other options are those of `MesaModel`, apart from `engine`.
 
     Raises InputError for bad input, and past five million people.
