@@ -59,3 +59,19 @@ def test_a_stored_result_repeats_and_reports(tmp_path):
     stored = em.read(shutil.copytree(STORED / "result", tmp_path / "result"))
     pd.testing.assert_frame_equal(em.run(tmp_path / "result").counts[stored.counts.columns], stored.counts)
     assert "format one" in em.report(tmp_path / "result").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["agents", "counts", "continuous"])
+def test_a_stored_outbreak_opens_repeats_and_resumes(name, tmp_path):
+    folder = shutil.copytree(HERE / "outbreaks" / name, tmp_path / name)
+    stored = {file.stem: pd.read_parquet(file) for file in folder.glob("*.parquet")}
+    assert {"counts", "outcomes", "breakdown"} <= set(stored)
+    again, longer = em.run(folder), em.run(folder, out=folder, resume=True, replications=3)
+    for table, rows in stored.items():
+        for found in (getattr(again, table), getattr(longer, table).query("replication < 2")):
+            pd.testing.assert_frame_equal(found[rows.columns], rows)
+
+
+def test_a_stored_outbreaks_scenario_opens_whole():
+    recorded = json.loads((HERE / "outbreaks" / "agents" / "run.json").read_text(encoding="utf-8"))["scenario"]
+    assert contains(em.load(HERE / "outbreaks" / "scenario.toml").to_dict(), recorded)

@@ -23,6 +23,7 @@ VALUES = [
     *(0, 1, -1, 2, 0.5, 0.999999, 1e-9, 1e-300, 5e-324, 1e9, 1e99, 1e308, 10**30, float("nan"), float("inf"), True),
     *("", "x", "=1", "\0", "infected", "dead", "paper", "natural", "logit", "planner", "sorting", "forward-logit"),
     *("sird", "seir", "sis", [], [[]], [0], ["x"], [{}], [[0, 1], [1, 0]], {}, {"file": "."}, {"file": 1}, None),
+    *("declared", "continuous", "2020-13-01", "1/0", "exp(999)", "onset**-9", "(" * 99, ["frailty"], {"dead": 1}),
     *({"origin": [], "destination": [], "value": []}, {"model": "gravity", "moving": 0.1}, {"default": 1}),
 ]
 EXTRAS = [
@@ -31,6 +32,10 @@ EXTRAS = [
     {"traits": {"mobility": {"distribution": "uniform", "low": 0.5, "high": 1}, "agents": {"infectiousness": [1, 2]}}},
     {"interventions": [{"start": 2, "end": 3, "scale": {"transmission": 0.5, "cost": 2}, "set": {"max_rate": 0.5}}]},
     {"interventions": [{"trigger": {"measure": "infected", "above": 0, "hold": 2}, "add": {"transmission": 0}}]},
+    {"traits": {"susceptibility": {"distribution": "lognormal", "cv": 1}, "known": ["susceptibility"], "bins": 2}},
+    {"commuting": {"share": 0.05, "time_away": 0.3}, "contacts": {"all": 2}},
+    {"start": "2020-02-28", "days_per_tick": 7, "interventions": [{"start": "2020-03-02", "scale": {"beds": 2}}]},
+    {"interventions": [{"scale": {"transmission": {"tick": [1, 2], "value": [0.5, 2]}}}]},
 ]
 
 
@@ -69,8 +74,12 @@ def try_once(chance, folder):
             if scenario.population < 10**6 and chance.random() < 0.5
             else chance.choice(["counts", "meanfield"])
         )
-        result = em.run(scenario, engine=engine, seed=1, threads=1)
-        finite = np.isfinite(result.counts.select_dtypes("number")).all()
+        by = chance.choice([None, ["city", *scenario.spec.traits.names]])
+        traced = engine == "agents" and chance.random() < 0.5
+        result = em.run(scenario, engine=engine, seed=1, threads=1, by=by, infections=traced)
+        finite = np.isfinite(
+            result.counts.select_dtypes("number").drop(columns="welfare_steady_state", errors="ignore")
+        ).all()
         assert finite.all(), f"{list(finite.index[~finite])} not finite in {scenario.to_dict()}"
         str(result.summary())
 

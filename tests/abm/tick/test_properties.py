@@ -135,3 +135,40 @@ def test_a_saved_result_repeats_from_its_own_folder(rule, disease, data, engine)
     with tempfile.TemporaryDirectory() as folder:
         first = em.run(scenario, engine=engine, replications=2, seed=7, out=folder)
         pd.testing.assert_frame_equal(em.run(Path(folder)).counts, first.counts, check_exact=True)
+
+
+TRAIT = one_of(
+    [
+        {"distribution": "gamma", "cv": 2},
+        {"distribution": "discrete", "values": [0, 3]},
+        {"distribution": "discrete", "values": [0]},
+        {"distribution": "uniform", "low": 1, "high": 1},
+    ]
+)
+
+
+@pytest.mark.parametrize(
+    ("rule", "disease"), [("natural", "seir"), ("natural", "sis"), ("laissez-faire", "sird"), ("logit", "declared")]
+)
+@settings(max_examples=10)
+@given(data=st.data())
+def test_traits_splits_dates_and_tracing_go_with_any_scenario(rule, disease, data):
+    names = ["susceptibility", data.draw(one_of(["infectiousness", *["frailty", "bed_need"] * (rule != "natural")]))]
+    traits = {name: data.draw(TRAIT) for name in names} | {
+        "bins": 2,
+        "known": data.draw(one_of([None, names[:1], names])),
+    }
+    traits["correlations"] = [{"between": names, "value": data.draw(one_of([0, 1, -0.5]))}]
+    changes = {"traits": traits, "start": "2020-02-28", "migration.fee": 1, "migration.dispersion": 3}
+    scenario = em.load(data.draw(scenarios(rule, disease)), changes)
+    splits = [*names, "city", *["home"] * scenario.has_homes]
+    for engine in ("agents", "counts", "meanfield"):
+        result = em.run(scenario, engine=engine, seed=1, by=splits, infections=engine == "agents", threads=1)
+        assert_sound(result)
+        totals = result.breakdown.groupby("by", observed=True).sum(numeric_only=True)
+        np.testing.assert_allclose(totals.people, scenario.population)
+        for name in {"cases", "deaths", "welfare"} & {*totals}:
+            np.testing.assert_allclose(totals[name], result.outcomes[name][0], rtol=1e-9, atol=1e-9)
+        if engine == "agents":
+            assert (result.infections.tick > 0).sum() == result.outcomes.cases[0]
+            assert "infect" in str(result)
