@@ -129,6 +129,8 @@ def _idle_keys(scenario: Scenario, policies: Sequence[Policy]) -> dict[str, str]
         reasons |= dict.fromkeys(("utility", "labour"), 'it is for a disease of kind = "declared".')
         if always_zero("death", "death_crowding"):
             reasons["frailty"] = "the chance of death is 0."
+        if np.all(parameters.get("testing", 1) == 1) and "testing" not in changed:
+            reasons["self_healing"] = "no case goes untested. Set disease.testing below 1."
         if always_zero("doses", "vaccination"):
             reasons["vaccine_efficacy"] = "nobody is vaccinated. Set doses or vaccination."
     if getattr(spec.disease, "substeps", None):

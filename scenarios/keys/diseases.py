@@ -86,6 +86,7 @@ class SirdKeys(DiseaseKeys):
     doses: NonNegative = 0.0
     imported: NonNegative = 0.0
     testing: Probability | None = None
+    self_healing: Probability | None = None  # an untested case's `recovery`
 
     @functools.cached_property
     def graph(self) -> DiseaseGraph:
@@ -102,6 +103,7 @@ class SirdKeys(DiseaseKeys):
                 "recovery", 1, 2, "recovery", (), "-recovery_crowding", bounds=("recovery_floor", "recovery_ceiling")
             ),
         )
+        healing = "self_healing" if "self_healing" in self.numeric else "recovery"
         passages = [
             way
             for twin in twins
@@ -109,7 +111,7 @@ class SirdKeys(DiseaseKeys):
                 Passage("vaccination", twin, 2, "vaccination"),
                 infection._replace(source=twin, bounds=(None, "infection_ceiling")),
                 fates[0]._replace(source=twin + 1),
-                fates[1]._replace(source=twin + 1, target=twin + 2),
+                fates[1]._replace(source=twin + 1, target=twin + 2, chance=healing if twin else "recovery"),
             )
         ]
         quotas = (
@@ -122,7 +124,9 @@ class SirdKeys(DiseaseKeys):
 
     @classmethod
     def variant(cls, given: Mapping[str, Any]) -> type[DiseaseKeys]:
-        return SirdKeys if given.get("testing") is None else SirdTestingKeys
+        if given.get("testing") is None:
+            return SirdKeys
+        return SirdTestingKeys if given.get("self_healing") is None else SirdSelfHealingKeys
 
 
 class SirdTestingKeys(SirdKeys):
@@ -130,6 +134,10 @@ class SirdTestingKeys(SirdKeys):
 
     state_names = (*SirdKeys.state_names[:-1], *UNTESTED, "dead")
     numeric = (*SirdKeys.numeric, "testing")
+
+
+class SirdSelfHealingKeys(SirdTestingKeys):
+    numeric = (*SirdTestingKeys.numeric, "self_healing")
 
 
 class SeirKeys(ContinuousKeys):

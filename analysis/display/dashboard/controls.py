@@ -16,7 +16,10 @@ _LAST = 60
 _MOST_PARAMETERS = 12
 # The keys that get a slider even at 0, with the end of its range.
 _FROM_ZERO = {"disease.vaccination": 0.03, "disease.waning": 0.03, "migration.cost": 0.6}
-_DISEASE_KEYS = ("transmission", "onset", "recovery", "death", "waning", "vaccination", "doses", "imported", "testing")
+_DISEASE_KEYS = (
+    *("transmission", "onset", "recovery", "death", "waning", "vaccination", "doses", "imported"),
+    *("testing", "self_healing"),
+)
 _RULE_KEYS = (
     *("migration.natural_rate", "migration.fee", "migration.cost", "migration.dispersion", "migration.discount"),
     *("preferences.health_weight", "preferences.sickness_cost"),

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 import epimigrate as em
 from epimigrate.analysis.papers.findings import Finding, Reproduction
 from epimigrate.analysis.papers.trade.region_statics import three_regions
-from epimigrate.analysis.papers.trade.self_healing import solve_with_self_healing
 from epimigrate.results.figure import COLOURS, new_figure
 
 # The paper gives no values. The second self-healing rate is Table 4's recovery.
@@ -57,15 +56,10 @@ def _cases(scenario: em.Scenario) -> float:
 
 def _outcomes(tested: float, healing: float) -> dict[str, float]:
     """Welfare is the paper's definition 2: everyone's lifetime utility at the start."""
-    scenario = three_regions({"disease.testing": tested})
-    path, ticks = solve_with_self_healing(scenario, healing), scenario.ticks
-    return {
-        "self_healing": healing,
-        "testing": tested,
-        "cases": path.new_cases[:ticks].sum(),
-        "deaths": path.people[0].sum() - path.people[ticks].sum(),
-        "welfare": (path.people[0] * path.values[0]).sum(),
-    }
+    scenario = three_regions({"disease.testing": tested, "disease.self_healing": healing})
+    ours = em.run(scenario, engine="meanfield", progress=False).outcomes.iloc[0]
+    found = {"cases": ours["cases"], "deaths": ours["deaths"], "welfare": ours["welfare_initial"]}
+    return {"self_healing": healing, "testing": tested, **found}
 
 
 def _draw(table: pd.DataFrame) -> Figure:

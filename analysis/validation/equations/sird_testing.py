@@ -2,7 +2,7 @@
 
 doses, vaccination       S, S? → R
 infection, imports       S, S? → I?      with contact · I' + I?' spreading it
-recovery                 I → R, I? → R?
+recovery                 I → R, I? → R?  with `self_healing`, if given, in place of `recovery` for I?
 death                    I, I? → D       with I' + I?' in need of beds
 and last, testing        S? → S, I? → I, R? → R with chance `testing`, and S → S? otherwise
 """
@@ -42,7 +42,7 @@ _TESTS = (
     Transition("positive tests", UNTESTED_I, I),
     Transition("tests of the recovered", UNTESTED_R, R),
 )
-_POOLED = ("transmission", "contact", "recovery", "death")
+_POOLED = ("transmission", "contact", "recovery", "self_healing", "death")
 
 
 class SirdTestingEquations(DiseaseEquations):
@@ -81,7 +81,9 @@ def _progress(given: Given, now: Present) -> Floats:
     caught = (1.0 - given["vaccination"]) * sird.infection({**given, "contact": np.ones(1)}, spreading, living, True)
     crowding = sird.load(given, sird.patients(given, in_need[:, I] + in_need[:, UNTESTED_I]))
     recovery, death = sird.fates(given, crowding, True)
-    return np.stack(2 * list(np.broadcast_arrays(given["vaccination"], caught, death, recovery)), axis=1)
+    healing, _ = sird.fates({**given, "recovery": given.get("self_healing", given["recovery"])}, crowding, True)
+    shared = given["vaccination"], caught, death
+    return np.stack(np.broadcast_arrays(*shared, recovery, *shared, healing), axis=1)
 
 
 def _directions(now: Present) -> dict[str, Floats]:

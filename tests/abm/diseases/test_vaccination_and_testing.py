@@ -57,6 +57,48 @@ def test_the_untested_choose_alike_and_testing_saves_lives():
     assert dead[0] > dead[1] > dead[2]
 
 
+@pytest.mark.parametrize("engine", ["agents", "meanfield"])
+def test_self_healing_is_recovery_unless_it_is_given(engine):
+    base = RICH | {"disease.testing": 0.3, "cities.recovery": 0.25}
+    plain, given = (
+        em.run(em.load(uneven(), each), engine=engine, seed=1).counts.select_dtypes("number")
+        for each in (base, base | {"disease.self_healing": 0.25})
+    )
+    np.testing.assert_allclose(given, plain, rtol=1e-9)
+
+
+def test_untested_cases_heal_at_their_own_rate():
+    """With no tests, new cases fade at 1 − self_healing − death, and the first at 1 − recovery − death."""
+    faster = [{"start": 3, "set": {"self_healing": 0.9}}]
+    counts = follow("three-regions", {"disease.testing": 0, "disease.self_healing": 0.5, "interventions": faster})
+    total = counts.groupby("tick").sum(numeric_only=True)
+    untested, known = total.untested_infected, total.infected - total.untested_infected
+    assert ((untested - total.new_infections) / untested.shift())[2:4].tolist() == pytest.approx([0.49, 0.09])
+    assert known[3] == pytest.approx(0.79 * known[2])
+
+
+def test_self_healing_in_r0():
+    """An untested case infects 0.1 a tick until it heals, dies or is found, and half that afterwards."""
+    scenario = em.load("three-regions", {"disease.testing": 0.3, "disease.self_healing": 0.4})
+    untested = (0.1 + 0.59 * 0.3 * 0.05 / 0.21) / (1 - 0.59 * 0.7)
+    assert em.reproduction_numbers(scenario).next_generation == pytest.approx(0.7 * untested + 0.3 * 0.05 / 0.21)
+
+
+@pytest.mark.parametrize(("rule", "engine"), [("forward-logit", "meanfield"), ("natural", "counts")])
+def test_self_healing_is_validated(rule, engine):
+    changes = {"disease.testing": 0.3, "disease.self_healing": 0.5, "cities.two.self_healing": 0.1, "ticks": 6}
+    scenario = em.load("three-regions", changes | {"migration.rule": rule, "migration.natural_rate": 0.05})
+    options = {"engine": engine, "replications": 20, "seed": 1}
+    assert em.validate(scenario, **options)
+    assert not em.validate(scenario, against=em.load(scenario, {"disease.self_healing": 0.3}), **options)
+
+
+@pytest.mark.parametrize(("testing", "noted"), [(None, True), (1, True), (0.5, False)])
+def test_self_healing_with_nobody_untested_gets_a_note(testing, noted):
+    notes = em.load("three-regions", {"disease.testing": testing, "disease.self_healing": 0.1}).notes
+    assert any("self_healing has no effect" in note for note in notes) == noted
+
+
 def test_values_are_what_people_go_on_to_get():
     """With one city there are no tastes, so a cohort's value is its discounted output."""
     city = [{"name": "one", "population": 1000, "infected": 50}]

@@ -1,8 +1,6 @@
 """The trade paper's three-region economy."""
 
-import numpy as np
 import pytest
-from helpers import paths
 from perturbing import faulty, manual_rows, never_failing, other_parameters, under, written_rows
 
 import epimigrate as em
@@ -13,7 +11,6 @@ from epimigrate.analysis.papers.trade import (
     region_games,
     region_statics,
 )
-from epimigrate.analysis.papers.trade.self_healing import solve_with_self_healing
 
 
 @pytest.fixture(scope="module")
@@ -74,19 +71,7 @@ def test_every_check_can_fail(paper):
     assert never_failing(paper.findings, *perturbed) == []
 
 
-def test_self_healing_at_the_rate_of_recovery_is_the_engines_model():
-    changes = {"disease.testing": 0.3, "cities.two.productivity": 2, "cities.three.transmission": 0.15}
-    scenario = em.load("three-regions", changes | {"migration.dispersion": 1})
-    result, path = em.run(scenario, engine="meanfield"), solve_with_self_healing(scenario, 0.2)
-    np.testing.assert_allclose(path.people[:41, 4], paths(result, "untested_infected")[0], atol=1e-6)
-    np.testing.assert_allclose(path.new_cases[:40], paths(result, "new_infections")[0, 1:], atol=1e-6)
-    for state, name in enumerate(scenario.living_states):
-        np.testing.assert_allclose(path.values[:41, state], paths(result, f"value_{name}")[0], rtol=1e-7)
-
-
-def test_untested_cases_heal_at_their_own_rate():
-    """With no tests, new cases fade at 1 − γˢ − death, and those known from the start at 1 − γᴿ − death."""
-    path = solve_with_self_healing(em.load("three-regions", {"disease.testing": 0}), 0.5)
-    untested, known = path.people[:, 4].sum(axis=1), path.people[:, 1].sum(axis=1)
-    assert untested[2] - path.new_cases[1].sum() == pytest.approx(0.49 * untested[1])
-    assert known[2] == pytest.approx(0.79 * known[1])
+def test_self_healing_gives_the_figures_of_a_separate_solver(paper):
+    """They are from plain iteration over the six states, written apart from the rule."""
+    row = paper.tables["self_healing"].query("self_healing == 0.1 and testing == 0.3").iloc[0]
+    assert row[["cases", "deaths", "welfare"]].tolist() == pytest.approx([356.554003, 67.633009, 1697690.1275], 1e-7)
