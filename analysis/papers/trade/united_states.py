@@ -44,12 +44,6 @@ def reproduce_united_states(folder: Path) -> Reproduction:
 
 def _calibrations(runs: dict[str, Calibrated]) -> Reproduction:
     ours = runs[MAIN].estimation.tables
-    by_state = {
-        name: run.states.join(pd.concat([each.add_suffix(f"_{case}") for case, each in run.runs.items()], axis=1))
-        for name, run in runs.items()
-    }
-    printed = {"calibration": "the paper", **dict(zip(_EXTRAS, EXTRA_CASES.values(), strict=True))}
-    totals = pd.DataFrame([*({"calibration": name, **run.totals()} for name, run in runs.items()), printed])
     tables = {
         "table_a2": ours["migration_regressions"],
         "us_trade_elasticity": ours["trade_regressions"],
@@ -60,12 +54,31 @@ def _calibrations(runs: dict[str, Calibrated]) -> Reproduction:
             {name: run.estimation.tables["matching_regression"] for name, run in runs.items()}, "calibration"
         ),
         "us_cases": stacked({name: run.estimation.tables["by_tick"] for name, run in runs.items()}, "calibration"),
-        "us_states": stacked({name: table.reset_index() for name, table in by_state.items()}, "calibration"),
-        "us_counterfactuals": totals,
+        "us_states": stacked({name: _by_state(run) for name, run in runs.items()}, "calibration"),
+        "us_counterfactuals": stacked({name: _counterfactuals(run) for name, run in runs.items()}, "calibration"),
     }
     findings = list(judge_table("Table A.2", tables["table_a2"]))
     findings += [finding for name, run in runs.items() for finding in judge_calibration(name, run)]
     return Reproduction("", findings, tables, draw_united_states(runs), _reasons(runs))
+
+
+def _by_state(run: Calibrated) -> pd.DataFrame:
+    """A run's bare name heads its cases."""
+    parts = [each.add_suffix(f"_{name}").rename(columns={f"cases_{name}": name}) for name, each in run.runs.items()]
+    return run.states.join(pd.concat(parts, axis=1)).reset_index()
+
+
+def _counterfactuals(run: Calibrated) -> pd.DataFrame:
+    totals = run.totals()
+    return pd.DataFrame(
+        {
+            "counterfactual": list(EXTRA_CASES),
+            **{name: totals[name] for name in ("reported", "baseline")},
+            "extra": [run.extra_cases(without) for without in EXTRA_CASES],
+            "published": list(EXTRA_CASES.values()),
+            "rates_at_limit": totals["rates_at_limit"],
+        }
+    )
 
 
 def _robustness(country: UnitedStates, main: Calibrated) -> Reproduction:

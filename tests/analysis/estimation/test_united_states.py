@@ -59,10 +59,10 @@ def test_dispersion_has_the_wrong_sign_so_the_published_value_stands_in(paper):
 
 
 def test_phones_leave_one_rate_at_its_limit(paper):
-    totals = of(paper, "us_counterfactuals", MAIN).iloc[0]
-    assert totals["rates_at_limit"] == 1
-    assert totals["baseline"] == pytest.approx(of(paper, "us_cases", MAIN)["model_new_cases"].sum())
-    assert totals.iloc[3:5].tolist() == pytest.approx([74_000, 142_000], rel=0.01)
+    totals = of(paper, "us_counterfactuals", MAIN)
+    assert (totals["rates_at_limit"] == 1).all()
+    assert totals["baseline"][0] == pytest.approx(of(paper, "us_cases", MAIN)["model_new_cases"].sum())
+    assert totals["extra"].tolist() == pytest.approx([74_000, 142_000], rel=0.01)
 
 
 def test_robustness_runs_the_calibration_again(country, monkeypatch):
@@ -77,7 +77,7 @@ def test_cumulative_cases_and_the_rates_as_printed(paper):
     assert (phi, -slope / phi) == pytest.approx((0.600, 0.0194), rel=0.005)
     states = of(paper, "us_states", CUMULATIVE).set_index("region")
     assert np.count_nonzero(states["cost_change"]) == 8
-    assert states["cases_no-cost-changes"]["VT"] / states["cases_baseline"]["VT"] == pytest.approx(1.170, abs=1e-3)
+    assert states["no-cost-changes"]["VT"] / states["baseline"]["VT"] == pytest.approx(1.170, abs=1e-3)
 
 
 def test_each_calibration_is_judged_apart_and_the_first_decides(paper):
