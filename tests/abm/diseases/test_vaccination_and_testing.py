@@ -87,6 +87,7 @@ def test_self_healing_in_r0():
 @pytest.mark.parametrize(("rule", "engine"), [("forward-logit", "meanfield"), ("natural", "counts")])
 def test_self_healing_is_validated(rule, engine):
     changes = {"disease.testing": 0.3, "disease.self_healing": 0.5, "cities.two.self_healing": 0.1, "ticks": 6}
+    changes |= {"migration.discount": 0.6}  # for a short horizon
     scenario = em.load("three-regions", changes | {"migration.rule": rule, "migration.natural_rate": 0.05})
     options = {"engine": engine, "replications": 20, "seed": 1}
     assert em.validate(scenario, **options)

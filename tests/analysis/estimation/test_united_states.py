@@ -67,7 +67,7 @@ def test_phones_leave_one_rate_at_its_limit(paper):
 
 def test_robustness_runs_the_calibration_again(country, monkeypatch):
     monkeypatch.setattr(united_states, "ROBUSTNESS", {"σ": ("substitution", (3.0,))})
-    main = country.calibrate(us_runs.PHONES | us_runs.PRINTED_RATES | {"ticks": 4})
+    main = country.calibrate(us_runs.PHONES | us_runs.PRINTED_RATES | {"ticks": 3, "values.matching_elasticity": 1})
     (again,) = united_states._robustness(country, main).tables["us_robustness"]["extra_without_cost_changes"]
     assert 1e-6 < abs(again / main.totals()["extra_without_cost_changes"] - 1) < 0.05
 

@@ -40,14 +40,15 @@ def test_every_check_can_fail(paper):
         cost = 9 / (given or [3])[0] + disease["contact"] + disease["recovery"] + disease["death"]
         return {"trade.cost": 9 / written["trade"]["cost"], "migration.cost": cost, "interventions": []}
 
+    def half_the_tests(scenario):
+        tested = scenario.spec.disease.testing
+        return {"disease.vaccination": 0, "disease.testing": tested and tested / 2}
+
     harmless = {"disease.death": 0, "disease.contact": 1}
     everywhere = {"cities.infected": 50, "disease.transmission": 0.9, "disease.contact": 0.5, "interventions": []}
     perturbed = [
-        under(
-            faulty({"disease.transmission": 0.2, "disease.vaccination": 0}),
-            region_equations.equations,
-            region_extensions.extensions,
-        ),
+        under(faulty({"disease.transmission": 0.2}), region_equations.equations),
+        under(faulty(half_the_tests), region_extensions.extensions),
         under(faulty({"trade.cost": 2}, "steady_state"), region_equations.equations),
         under(
             other_parameters({"disease.death": 0, "disease.recovery": 0.3}),
