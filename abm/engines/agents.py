@@ -13,9 +13,9 @@ from epimigrate.engines.threads import PassThreads
 from epimigrate.kernels.agents.draws import draw_agents
 from epimigrate.kernels.agents.rare import draw_rarely
 from epimigrate.kernels.agents.selection import select_agents
-from epimigrate.kernels.agents.substeps import draw_substeps
 from epimigrate.kernels.agents.tracing import edges_taken
 from epimigrate.kernels.agents.vectors import LANES
+from epimigrate.kernels.disease.joined import Substeps, substeps_of_agents
 from epimigrate.kernels.random.flows import round_quotas
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.arrays.disease import DiseaseArrays
@@ -83,17 +83,11 @@ class Agents(Engine):
 
     @property
     def joins_substeps(self) -> bool:
-        """Say whether `advance_substeps` can stand in for `advance`."""
         return self._draws_rarely and not self.watchers and self._threads.alone
 
-    def advance_substeps(
-        self, graph: Graph, disease: DiseaseArrays, city_of: Integers, tick: int, decisions: Integers, spans: Floats
-    ) -> tuple[Integers, int]:
-        """Take the disease's draw in several sub-steps. Give the flows, and how many were taken before any bad rate."""
-        assert graph.chance_of is not None
-        luck, edges = (self._seed, self.replications, tick), (graph.first, graph.source, graph.target, graph.chance_of)
+    def advance_substeps(self, disease: DiseaseArrays, steps: Substeps) -> tuple[Integers, int]:
         self.counts = self.counts.copy()
-        return draw_substeps(luck, decisions, spans, disease, edges, city_of, self.cells, self.counts)
+        return substeps_of_agents(disease, steps, self._seed, self.replications, self.counts, self.cells)
 
     def locate(self, agents: Array | slice) -> tuple[Array, ...]:
         """Give some agents' states, strata and places, each as [replication, agent]."""

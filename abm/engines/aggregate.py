@@ -9,10 +9,12 @@ from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.lanes import from_lanes, to_lanes
 from epimigrate.engines.base import Engine, Numbering
 from epimigrate.kernels.batch.lanes import expected_flows
+from epimigrate.kernels.disease.joined import Substeps, substeps_of_counts
 from epimigrate.kernels.random.flows import draw_multinomial, round_quotas
-from epimigrate.kernels.runtime.jit import Array, Floats
+from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.array_types import read_only
 from epimigrate.scenarios.arrays.case_types import bin_shares, check_listed
+from epimigrate.scenarios.arrays.disease import DiseaseArrays
 from epimigrate.scenarios.arrays.scenario import Scenario
 from epimigrate.scenarios.arrays.start import at_home, expected_starts, whole_starts
 
@@ -35,6 +37,14 @@ class Counts(Engine):
         if exact:
             return round_quotas(keys, self.cell_counts, graph.first, chances, graph.pools)
         return draw_multinomial(keys, self.cell_counts, graph.first, chances)
+
+    @property
+    def joins_substeps(self) -> bool:
+        return True
+
+    def advance_substeps(self, disease: DiseaseArrays, steps: Substeps) -> tuple[Integers, int]:
+        self.counts = self.counts.copy()
+        return substeps_of_counts(disease, steps, self._seed, self.replications, self.counts)
 
 
 class MeanField(Engine):

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epimigrate.core.graph import Graph
+from epimigrate.kernels.disease.joined import Substeps
 from epimigrate.kernels.random.counters import stream_keys
 from epimigrate.kernels.random.flows import apply_flows
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.scenarios.array_types import read_only
+from epimigrate.scenarios.arrays.disease import DiseaseArrays
 
 Numbering: TypeAlias = range | Integers  # each row's replication. Rows with different parameters may share one.
 
@@ -29,6 +31,15 @@ class Engine(ABC):
         flows = self._flows(graph, read_only(chances), self.keys(tick, decision), exact)
         self.counts = apply_flows(self.cell_counts, graph.first, graph.target, flows).reshape(self.counts.shape)
         return flows
+
+    @property
+    def joins_substeps(self) -> bool:
+        """Say whether `advance_substeps` can stand in for `advance`."""
+        return False
+
+    def advance_substeps(self, disease: DiseaseArrays, steps: Substeps) -> tuple[Integers, int]:
+        """Take several of the disease's draws. Give the flows, and how many were taken before any improper rate."""
+        raise NotImplementedError
 
     @abstractmethod
     def _flows(self, graph: Graph, chances: Floats, keys: NDArray[np.uint64], exact: bool) -> Array:

@@ -7,14 +7,15 @@ import numpy as np
 
 from epimigrate.core.graph import Arrow, Graph
 from epimigrate.core.guards import check_amounts, check_arrows, check_rates
+from epimigrate.core.lanes import suits_lanes
 from epimigrate.core.situation import Situation
 from epimigrate.diseases.base import ContinuousDisease, exactly, from_every_stage
 from epimigrate.diseases.declared import DeclaredContinuous
-from epimigrate.engines.agents import Agents
 from epimigrate.engines.aggregate import MeanField
 from epimigrate.engines.base import Engine
 from epimigrate.errors import InputError
 from epimigrate.kernels.disease.continuous import chances_within
+from epimigrate.kernels.disease.joined import Substeps
 from epimigrate.kernels.runtime.jit import Array, Floats, Integers
 from epimigrate.rules.base import Moves
 from epimigrate.scenarios.arrays.disease import disease_arrays
@@ -104,9 +105,12 @@ class Clock:
         """Take the disease's draws for some sub-steps in a row. `spans` is [sub-step, replication or 1]."""
         engine, graph, scenario = self._engine, self._health, self._model.scenario
         drawn, taken = np.zeros((len(engine.counts), len(graph.source)), np.int64), 0
-        if isinstance(engine, Agents) and engine.joins_substeps and type(self._disease) is DeclaredContinuous:
-            disease, tick = simulation.now.parameters.derived(disease_arrays, scenario), simulation.now.tick + 1
-            drawn, taken = engine.advance_substeps(graph, disease, scenario.routes.city_of, tick, decisions, spans)
+        is_narrow = not suits_lanes(scenario, len(drawn))  # a wide batch shares Python's cost, and has quicker rates
+        if engine.joins_substeps and is_narrow and type(self._disease) is DeclaredContinuous:
+            assert graph.chance_of is not None
+            edges = graph.first, graph.source, graph.target, graph.chance_of, scenario.routes.city_of
+            disease = simulation.now.parameters.derived(disease_arrays, scenario)
+            drawn, taken = engine.advance_substeps(disease, Substeps(simulation.now.tick + 1, decisions, spans, *edges))
             simulation.catch_up()
         for decision, span in zip(decisions[taken:].tolist(), spans[taken:], strict=True):
             chances = chances_within(span, graph.first, self._health_rates(simulation.now))

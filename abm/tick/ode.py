@@ -16,9 +16,12 @@ import numpy as np
 from epimigrate.core.graph import Arrow
 from epimigrate.core.situation import Situation, situation
 from epimigrate.diseases.base import ContinuousDisease, from_every_stage
+from epimigrate.diseases.declared import DeclaredContinuous
 from epimigrate.errors import SolverError
 from epimigrate.kernels.disease.continuous import derivatives, net_travel
+from epimigrate.kernels.disease.joined import change_of_unknowns
 from epimigrate.kernels.runtime.jit import Floats
+from epimigrate.scenarios.arrays.disease import disease_arrays
 
 _RELATIVE_ERROR = 1e-11
 _COUNT_ERROR = 1e-24  # as a share of everyone: tiny, because a tiny seed can grow into an epidemic
@@ -54,7 +57,9 @@ class TickEquations:
                 self._quotas[quota][:, self._routes.city_of], self._everyone
             )
         # The solver's rounding must not seed a city that nothing reaches, so such cells are read as empty.
-        self._reached = start.cells != 0
+        self._reached = np.ascontiguousarray(start.cells != 0)
+        is_ours = type(disease) is DeclaredContinuous
+        self._arrays = start.parameters.derived(disease_arrays, disease.scenario) if is_ours else None
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
         """Give the counts at the tick's end, the people on each route, and those on each of `arrows`."""
@@ -126,6 +131,10 @@ class TickEquations:
         return derivatives(counts, travel, rates, self._quotas, self._ends, self._routes.city_of)
 
     def _derivatives(self, _: float, unknowns: Floats) -> Floats:
+        if self._arrays is not None:
+            routes = self._routes.first, self._routes.target, self._routes.city_of
+            given = routes, self._travel, self._quotas, self._ends, self._reached
+            return change_of_unknowns(self._arrays, *given, unknowns).ravel()
         change: Floats = self._change(self._counts(unknowns))[0]
         np.logical_or(self._reached, change[:, : self._states].transpose(1, 2, 0), out=self._reached)
         return change.ravel()

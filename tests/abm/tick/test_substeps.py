@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from helpers import paths
+from worlds import random_outbreak
 
 import epimigrate as em
+from epimigrate.diseases.declared import DeclaredContinuous
 from epimigrate.engines.by_name import new_engine
 from epimigrate.tick.model import Model
 from epimigrate.tick.simulation import Simulation
@@ -98,3 +100,14 @@ def test_negative_rates_are_stopped(towns, engine):
 
     with pytest.raises(em.SolverError, match="negative"):
         em.run(towns(), engine=engine, disease=Backwards)
+
+
+@pytest.mark.parametrize("engine", ["counts", "meanfield"])
+def test_joined_steps_give_what_a_users_copy_of_the_disease_gets_singly(engine):
+    class Copy(DeclaredContinuous):
+        pass
+
+    scenario = random_outbreak(1, time="continuous", extras=("contacts", "commuting", "homes"), ticks=2)
+    joined, singly = (em.run(scenario, engine=engine, seed=1, disease=disease).counts for disease in (None, Copy))
+    assert joined.new_infections.sum() > 100
+    np.testing.assert_allclose(joined.s1, singly.s1, rtol=1e-8)
