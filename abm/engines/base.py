@@ -25,6 +25,7 @@ class Engine(ABC):
         self.replications: Integers = np.array(replications, np.int64)
         self.counts: Array = np.array(np.broadcast_to(start, (len(replications), *start.shape[-3:])), order="C")
         self._seed = seed
+        self.draws_singly = False  # for whoever must see every draw pass through `advance`
 
     def advance(self, graph: Graph, chances: Floats, tick: int, decision: int, exact: bool) -> Array:
         """Send people along the graph's edges, and give how many took each, as [replication, edge]."""

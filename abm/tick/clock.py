@@ -106,7 +106,8 @@ class Clock:
         engine, graph, scenario = self._engine, self._health, self._model.scenario
         drawn, taken = np.zeros((len(engine.counts), len(graph.source)), np.int64), 0
         is_narrow = not suits_lanes(scenario, len(drawn))  # a wide batch shares Python's cost, and has quicker rates
-        if engine.joins_substeps and is_narrow and type(self._disease) is DeclaredContinuous:
+        is_ours = type(self._disease) is DeclaredContinuous
+        if engine.joins_substeps and not engine.draws_singly and is_narrow and is_ours:
             assert graph.chance_of is not None
             edges = graph.first, graph.source, graph.target, graph.chance_of, scenario.routes.city_of
             disease = simulation.now.parameters.derived(disease_arrays, scenario)

@@ -42,6 +42,7 @@ class Audit:
         with self._checking():
             self._draws = self._course.draws()
         self._engine.advance = self._advance  # type: ignore[method-assign]
+        self._engine.draws_singly = True
         try:
             self._simulation.step()
         finally:

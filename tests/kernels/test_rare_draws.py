@@ -63,3 +63,8 @@ def test_substeps_give_the_same_joined_or_singly_or_shared_among_threads(seed, r
     assert joined.counts.new_infections.sum() > 1000
     assert joined.counts.equals(singly.counts)
     assert joined.flows.equals(singly.flows)
+
+
+def test_validate_sees_every_substep_and_passes():
+    scenario = random_outbreak(3, time="continuous", extras=("homes",), ticks=3)
+    assert em.validate(scenario, engine="agents", replications=6, seed=1)

@@ -61,6 +61,7 @@ def test_every_draw_has_its_own_decision(towns):
     scenario, seen = towns({"disease.doses": 5, "disease.imported": 5}), []
     engine = new_engine("counts", scenario, range(1), 1)
     keys, engine.keys = engine.keys, lambda *which: seen.append(which) or keys(*which)
+    engine.draws_singly = True
     Simulation(Model(scenario), engine).step()
     assert len(seen) == len(set(seen)) == 10 + 3 * 4
 
