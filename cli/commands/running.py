@@ -68,7 +68,7 @@ def run_command(
 
 
 _OUR_HEADER = re.compile(
-    rb"(\xef\xbb\xbf)?state,(group,)?origin,destination,rate(,origin_price,destination_price,tax)?\r?\n"
+    rb"(\xef\xbb\xbf)?state,(group,)?(home,)?origin,destination,rate(,origin_price,destination_price,tax)?\r?\n"
 )
 
 

@@ -56,6 +56,13 @@ def test_another_commands_figure_is_kept():
         invoke("validate", "three-cities", "--plot", "one.png")
 
 
+def test_rates_by_home_replace_their_own_file():
+    invoke("rates", "three-cities", "--set=migration.rule=natural", "--set=migration.return_rate=0.1", "--out=r.csv")
+    assert Path("r.csv").read_text(encoding="utf-8").startswith("state,home,")
+    invoke("rates", "three-cities", "--out=r.csv")
+    assert Path("r.csv").read_text(encoding="utf-8").startswith("state,origin,")
+
+
 def test_a_failed_write_leaves_the_old_file(monkeypatch):
     invoke("rates", "three-cities", "--out", "rates.csv")
     before = Path("rates.csv").read_bytes()
