@@ -15,7 +15,7 @@ from mesa.visualization.utils import update_counter
 
 from epimigrate.analysis.display.dashboard.controls import Controls, ControlValues, Slider
 from epimigrate.analysis.display.dashboard.live import Choices, LiveModel
-from epimigrate.analysis.display.dashboard.picture import picture
+from epimigrate.analysis.display.dashboard.picture import picture, status_line
 from epimigrate.errors import InputError, SolverError
 from epimigrate.results.summary import bound_wording
 
@@ -115,9 +115,9 @@ def Progress(model: LiveModel) -> None:
 
     def draw() -> tuple[str, bytes]:
         with _drawing:
-            return _status(model), picture(model)
+            return status_line(model), picture(model)
 
-    status, image = solara.use_memo(draw, [model, len(model.paths()["infected"])])
+    status, image = solara.use_memo(draw, [model, len(model.paths()["new_infections"])])
     with solara.Column(gap="4px"):
         solara.Text(status, classes=["epimigrate-status"], style="font-weight: 500")
         if model.problem:
@@ -125,13 +125,6 @@ def Progress(model: LiveModel) -> None:
         solara.Image(image, width="100%", classes=["epimigrate-figure"])
         for remark in _remarks(model):
             solara.Text(remark, style="font-size: 0.85rem; color: #555")
-
-
-def _status(model: LiveModel) -> str:
-    live = model.paths()
-    numbers = [f"{live[state][-1].sum():,.0f} {state}" for state in ("exposed", "infected", "dead") if state in live]
-    how = f"engine {model.engine_name}" + ("" if model.engine_name == "meanfield" else f", seed {model.seed}")
-    return f"Tick {len(live['infected']) - 1} of {model.ticks}: {', '.join(numbers)} ({model.settings.rule}, {how})"
 
 
 def _remarks(model: LiveModel) -> list[str]:

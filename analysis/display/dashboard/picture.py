@@ -35,6 +35,15 @@ def picture(model: LiveModel) -> bytes:
     return image.getvalue()
 
 
+def status_line(model: LiveModel) -> str:
+    live, shown = model.paths(), dict.fromkeys(("exposed", *model.shown.disease.infected, "dead"))
+    numbers = [f"{live[state][-1].sum():,.0f} {state}" for state in shown if state in live]
+    how = f"engine {model.engine_name}" + ("" if model.engine_name == "meanfield" else f", seed {model.seed}")
+    return (
+        f"Tick {len(live['new_infections']) - 1} of {model.ticks}: {', '.join(numbers)} ({model.settings.rule}, {how})"
+    )
+
+
 def draw(model: LiveModel) -> Figure:
     """The mean-field path sets the axes and picks the named cities, so that they hold still during a run."""
     figure, (whole, infected, pressure, flows) = _new_panels()

@@ -7,7 +7,7 @@ from helpers import paths
 import epimigrate as em
 from epimigrate.analysis.display.dashboard.controls import Controls, ControlValues
 from epimigrate.analysis.display.dashboard.live import Choices, LiveModel
-from epimigrate.analysis.display.dashboard.picture import draw, picture
+from epimigrate.analysis.display.dashboard.picture import draw, picture, status_line
 from epimigrate.rules.base import Natural
 
 
@@ -114,3 +114,9 @@ def test_the_figure_names_few_cities_however_many_there_are(size):
     assert len(figure.axes[1].get_legend().texts) == min(size, 7) and len(network.patches) == (30 if size > 1 else 0)
     boxes = [text.get_window_extent() for text in network.texts]
     assert boxes and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_disease_need_not_have_a_state_named_infected():
+    model = live(em.load("italy", {"ticks": 3}), "counts")
+    assert status_line(model).startswith("Tick 2 of 3") and " ill, " in status_line(model)
+    assert draw(model).axes[3].get_title().endswith("2030-02-03")
