@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from epimigrate.analysis.experiments.reading import read_experiment
     from epimigrate.analysis.experiments.sensitivities import sensitivity
     from epimigrate.analysis.experiments.sweeps import sweep
+    from epimigrate.analysis.fitting.fitter import fit
+    from epimigrate.analysis.fitting.result import read_fit
     from epimigrate.analysis.papers.reproduce import reproduce
     from epimigrate.analysis.theory.prediction import theory
     from epimigrate.analysis.theory.reproduction_numbers import reproduction_numbers
@@ -62,11 +64,13 @@ __all__ = [
     "death_rate_dispersion",
     "estimate",
     "evaluate",
+    "fit",
     "load",
     "policy_game",
     "rates",
     "read",
     "read_experiment",
+    "read_fit",
     "report",
     "reproduce",
     "reproduction_numbers",
@@ -100,11 +104,13 @@ _MODULES = {
     "death_rate_dispersion": "analysis.death_rates",
     "estimate": "analysis.estimation.pipeline",
     "evaluate": "analysis.experiments.evaluation",
+    "fit": "analysis.fitting.fitter",
     "load": "scenarios.loading",
     "policy_game": "analysis.equilibria.games",
     "rates": "execution.rates",
     "read": "results.result",
     "read_experiment": "analysis.experiments.reading",
+    "read_fit": "analysis.fitting.result",
     "report": "analysis.display.report.sections",
     "reproduce": "analysis.papers.reproduce",
     "reproduction_numbers": "analysis.theory.reproduction_numbers",

@@ -15,7 +15,7 @@ _OPTION = re.compile(rf"(?:(?P<verb>[Ss]et) )?\b(?P<key>{'|'.join(TableSource.mo
 def as_flags(message: str) -> str:
     """Turn each `option = value` in a message about a table into the flag that sets it."""
     table = message.partition(":")[0]
-    if not re.fullmatch(r"cities|commuting\.share|migration\.\w+", table):
+    if not re.fullmatch(r"cities|commuting\.share|migration\.\w+|data(\.\d+)?", table):
         return message
 
     def flag(match: re.Match[str]) -> str:

@@ -81,12 +81,12 @@ Plot = Annotated[
 
 
 @contextlib.contextmanager
-def resumable(out: Path | None) -> Iterator[None]:
+def resumable(out: Path | None, work: str = "replications") -> Iterator[None]:
     """On Ctrl-C, say how to go on."""
     try:
         yield
     except KeyboardInterrupt:
-        kept = f" The finished replications are kept in {out}. To go on, give --resume." if out else ""
+        kept = f" The finished {work} are kept in {out}. To go on, give --resume." if out else ""
         typer.echo(f"Stopped.{kept}", err=True)
         raise typer.Exit(130) from None
 

@@ -10,7 +10,7 @@ import operator
 import pickle
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -20,7 +20,7 @@ from distributed import Client, Future, KilledWorker
 from epimigrate import __version__
 from epimigrate.errors import InputError
 from epimigrate.execution.plan import Plan, plan_remote
-from epimigrate.execution.workers import BatchRunner, Promise, TickListener, Workers
+from epimigrate.execution.workers import BatchRunner, Item, Outcome, Promise, TickListener, Workers
 from epimigrate.storage.parquet import Tables
 from epimigrate.tick.job import Job
 
@@ -32,46 +32,56 @@ _LEAST_THREADS = 2  # to plan for: a cluster that adapts starts workers only onc
 class Cluster:
     def __init__(self, client: Client, address: str) -> None:
         self._client, self._address = client, address
-        self._sent: tuple[BatchRunner, Future[Any]] | None = None
+        self._sent: tuple[object, Future[Any]] | None = None
         self._threads, self._looked_at, self._told_idle = 0, -float("inf"), False
         self._held: set[Future[Any]] = set()
 
     def plan(self, job: Job, replications: int) -> Plan:
-        return plan_remote(job, replications, max(self._count_threads(), _LEAST_THREADS))
+        return plan_remote(job, replications, self.width())
 
     def room(self, plan: Plan) -> int:
-        return 2 * max(self._count_threads(), _LEAST_THREADS)
+        return 2 * self.width()
+
+    def width(self) -> int:
+        return max(self._count_threads(), _LEAST_THREADS)
 
     def start(self, runner: BatchRunner, replications: range, plan: Plan, on_tick: TickListener) -> Promise:
-        with self._explained():
-            if self._sent is None or self._sent[0] is not runner:
-                # A task and not scattered data, so that Dask can make it again when its worker dies.
-                self._sent = runner, self._submit("job", pickle.loads, cloudpickle.dumps(_Parcel(runner)))
-            future = self._submit("batch", operator.call, self._sent[1], replications)
-        self._held.add(future)
+        future = self._call(runner, replications)
 
         def fetch() -> tuple[Tables, float]:
-            finished = self._wait(future)
-            self._held.remove(future)
+            finished: tuple[Tables, float] = self._wait(future)
             on_tick(len(replications) * runner.job.scenario.ticks)
             return finished
 
         return fetch
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        return [self._wait(future) for future in [self._call(function, item) for item in items]]
 
     def abandon(self) -> None:
         """Leave nothing of ours on a cluster that others go on using."""
         for future in [*self._held, *(self._sent[1:] if self._sent else ())]:
             future.release()
 
+    def _call(self, function: Callable[..., Any], argument: object) -> "Future[Any]":
+        with self._explained():
+            if self._sent is None or self._sent[0] is not function:
+                # A task and not scattered data, so that Dask can make it again when its worker dies.
+                self._sent = function, self._submit("job", pickle.loads, cloudpickle.dumps(_Parcel(function)))
+            future = self._submit("batch", operator.call, self._sent[1], argument)
+        self._held.add(future)
+        return future
+
     def _submit(self, kind: str, *call: Any) -> "Future[Any]":
         future: Future[Any] = self._client.submit(*call, key=f"epimigrate-{kind}-{uuid.uuid4().hex}")
         return future
 
-    def _wait(self, future: "Future[Any]") -> tuple[Tables, float]:
+    def _wait(self, future: "Future[Any]") -> Any:
         while True:
             with self._explained():
                 try:
-                    finished: tuple[Tables, float] = future.result(timeout=_LOOK_SECONDS)
+                    finished = future.result(timeout=_LOOK_SECONDS)
+                    self._held.remove(future)
                     return finished
                 except OSError as error:  # a TimeoutError is one
                     if future.status == "error":
@@ -119,7 +129,7 @@ class Cluster:
 class _Parcel:
     """Unpickles as its runner, once the worker's version is known to match."""
 
-    def __init__(self, runner: BatchRunner) -> None:
+    def __init__(self, runner: Callable[..., Any]) -> None:
         self._runner = runner
 
     def __reduce__(self) -> tuple[Any, ...]:

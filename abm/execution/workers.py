@@ -4,9 +4,9 @@ import contextlib
 import functools
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from epimigrate.engines.base import Numbering
 from epimigrate.engines.by_name import new_engine
@@ -19,6 +19,8 @@ from epimigrate.tick.job import Job
 from epimigrate.tick.model import Model
 from epimigrate.tick.simulation import Simulation
 
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 TickListener = Callable[[int], None]  # told how many replications have just finished a tick
 Digest = Callable[[Recorder], Tables]  # makes the tables that the caller wants, where the batch ran
 
@@ -85,6 +87,12 @@ class Workers(Protocol):
 
     def start(self, runner: BatchRunner, replications: range, plan: Plan, on_tick: TickListener) -> Promise: ...
 
+    def width(self) -> int:
+        """Say how many things can run at once."""
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Do other work than a job's. A cluster is sent the function once, however often it is used."""
+
 
 class Threads:
     def __init__(self, pool: ThreadPoolExecutor, threads: int, abandoned: threading.Event) -> None:
@@ -106,6 +114,12 @@ class Threads:
             on_tick(finished)
 
         return self._pool.submit(runner, replications, plan.threads_per_batch, tick_or_stop).result
+
+    def width(self) -> int:
+        return self._threads
+
+    def map(self, function: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        return list((self._pool.map if len(items) > 1 else map)(function, items))
 
 
 @contextlib.contextmanager

@@ -24,6 +24,9 @@ _NOUNS = {
     "by_home": "option",
     "by": "option",
     "infections": "option",
+    "free": "prior",
+    "observe": "observation",
+    "data": "data set",
     "fingerprint": "scenario at some point of the design",
 }
 

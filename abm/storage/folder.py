@@ -50,7 +50,7 @@ class Folder:
             self.kept = self.recorded.pop("adds_to", 0)
         elif resume and held_files(path, layout):
             self.recorded = read_record(path, layout)
-            self.kept, self.finished = self.recorded["replications"], True
+            self.kept, self.finished = self.recorded.get("replications", 0), True
 
     def open(self, names: list[str]) -> None:
         """Find the checkpoints of the tables with these names, unless the work starts afresh."""
@@ -70,15 +70,23 @@ class Folder:
 
     def extend(self, record: dict[str, Any], batches: Iterable[Tables]) -> None:
         """Record the work, and then keep its batches as they come."""
+        with self.adding(record) as keep:
+            for tables in batches:
+                keep(tables)
+
+    @contextlib.contextmanager
+    def adding(
+        self, record: dict[str, Any], worth_keeping: Callable[[], bool] = lambda: True
+    ) -> Iterator[Callable[[Tables], None]]:
+        """Record the work, and give the function that keeps its batches. `worth_keeping` is asked after a refusal."""
         assert self._checkpoints
         write_json(self.path / JOB, {**record, "adds_to": self.kept})
         try:
-            for tables in batches:
-                self._checkpoints.add(tables)
+            yield self._checkpoints.add
         except BaseException as error:
             with contextlib.suppress(OSError):
                 self._checkpoints.flush()
-            if isinstance(error, InputError | SolverError) and not self._checkpoints.count:
+            if isinstance(error, InputError | SolverError) and not (self._checkpoints.count and worth_keeping()):
                 _discard_unfinished(self.path)  # the user will change something, and there is nothing to lose
             raise
         self._checkpoints.flush()

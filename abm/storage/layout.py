@@ -45,7 +45,13 @@ RUN = Layout(
 EXPERIMENT = Layout(
     "experiment", "experiment.json", ("outcomes.parquet", "table.csv", "figure.png"), (*_SHARED_KEYS, "kind", "design")
 )
-LAYOUTS = (RUN, EXPERIMENT)
+FIT = Layout(
+    "fit",
+    "fit.json",
+    ("posterior.parquet", "predictions.parquet", "evaluations.parquet", "table.csv", "figure.png"),
+    ("engine", "seed", "notes", "versions", "scenario", "observe", "free"),
+)
+LAYOUTS = (RUN, EXPERIMENT, FIT)
 
 
 def exists(path: Path) -> bool:
@@ -78,6 +84,8 @@ def read_record(folder: Path, layout: Layout = RUN) -> dict[str, Any]:
     cure = "Give the folder of one."
     if layout == RUN and exists(folder / EXPERIMENT.record):
         cure = "It holds an experiment: open its table.csv, or use read_experiment."
+    elif exists(folder / FIT.record):
+        cure = "It holds a fit: open its table.csv, or use read_fit."
     raise InputError(f"{folder} holds no finished {layout.noun}: it has no {layout.record}. {cure}")
 
 

@@ -45,19 +45,21 @@ PEERS: dict[str, Peer] = {
     "epydemix": Peer("epydemix", ("epydemix==1.5.0", "numba==0.68.1", "numpy==2.4.6"), "run_epydemix.py"),
     "mesa": Peer("mesa", ("mesa==3.3.1", "numpy==2.4.6"), "run_mesa.py"),
     "epymorph": Peer("epymorph", ("epymorph==1.2.0", "numpy==1.26.4"), "run_epymorph.py"),
+    "epydemix-fit": Peer("epydemix-fit", ("epydemix==1.5.0", "numba==0.68.1", "numpy==2.4.6"), "fit_epydemix.py"),
 }
 
 
-def measure(name: str) -> dict[str, Any]:
+def measure(name: str, *arguments: str) -> dict[str, Any]:
     """Run one of `PEERS` on one thread, installing it from PyPI first if need be.
 
     The result has `cpu_seconds`, `agent_ticks`, `ever_infected_share`, `moved_share` (the mean share who
-    moved in a tick, or None if the model has no movement) and `version`.
+    moved in a tick, or None if the model has no movement) and `version`. A fit has `simulations` and `intervals`
+    in place of the agents' figures.
     """
     if name not in PEERS:
         raise ValueError(f"unknown peer {name!r}: choose from {', '.join(PEERS)}")
     peer = PEERS[name]
-    output = _run(f"running {name}", _interpreter(peer), SCRIPTS / peer.script, *peer.arguments)
+    output = _run(f"running {name}", _interpreter(peer), SCRIPTS / peer.script, *peer.arguments, *arguments)
     # A peer may print progress of its own before the result.
     result: dict[str, Any] = json.loads(output.splitlines()[-1])
     return result

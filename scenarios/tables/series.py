@@ -66,7 +66,7 @@ def read_series(source: TableSource, cities: Sequence[str], *, base: Path, key: 
     labels = {name: cells * len(columns) for name, cells in labels.items()}
     when: list[datetime.date] | list[float]
     if times:
-        when = _times(header, source, places[times[0]][0], rows, times[0]) * len(columns)
+        when = times_in(header, source, places[times[0]][0], rows, times[0]) * len(columns)
         labels |= {"city": [head for head in heads for _ in rows]} if across else {}
     else:
         when = [
@@ -104,7 +104,7 @@ def _across(header: Header, spare: Sequence[int], cities: Cities, *, timed: bool
     return list(spare) if any(header.cells[column] in cities for column in spare) else []
 
 
-def _times(
+def times_in(
     header: Header, source: TableSource, column: int, rows: Sequence[int], kind: str
 ) -> list[datetime.date] | list[float]:
     grid, cells = header.grid, header.grid.column(column, rows)

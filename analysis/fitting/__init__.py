@@ -1,0 +1,1 @@
+"""Fit a scenario to observed counts: `observing` ties data to results, and `sampling` finds the posterior."""
