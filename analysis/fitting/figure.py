@@ -31,12 +31,13 @@ def draw_fit(
     figure, (blank,) = new_figure(title, 1, 1)
     blank.remove()
     figure.set_size_inches(10.4 if across < 3 else 14.0, 3.0 * above + 1.9 * below + 0.6)
-    upper, lower = figure.add_gridspec(2, 1, height_ratios=[3.0 * above, 1.9 * below])
-    for place, rows in zip(upper.subgridspec(above, across), series, strict=False):  # type: ignore[call-overload]
-        _draw_series(figure.add_subplot(place), rows)
+    halves = figure.add_gridspec(2, 1, height_ratios=[3.0 * above, 1.9 * below])
+    upper, lower = halves[0].subgridspec(above, across), halves[1].subgridspec(below, narrow)
+    for place, rows in enumerate(series):
+        _draw_series(figure.add_subplot(upper[place]), rows)
     figure.axes[0].legend(frameon=False, fontsize=8)
-    for place, (_, row) in zip(lower.subgridspec(below, narrow), keys.iterrows(), strict=False):  # type: ignore[call-overload]
-        _draw_posterior(figure.add_subplot(place), draws[row["key"]], row)
+    for place, (_, row) in enumerate(keys.iterrows()):
+        _draw_posterior(figure.add_subplot(lower[place]), draws[row["key"]], row)
     return show_dates(figure, record["scenario"].get("start"), record["scenario"].get("days_per_tick"))
 
 

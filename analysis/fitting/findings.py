@@ -26,7 +26,7 @@ def examine(keys: Sequence[str], priors: Sequence[Prior], values: Floats) -> dic
     quantiles = [special.ndtr(prior.score_of(own)) for prior, own in zip(priors, values.T, strict=True)]
     together = [[keys[at] for at in members] for members in _ridges(priors, values)]
     unpinned = [key for key, own in zip(keys, quantiles, strict=True) if own.std() > _STILL_OPEN / 12**0.5]
-    ends = {key: _pressed(*each) for key, *each in zip(keys, priors, values.T, quantiles, strict=True)}
+    ends = dict(zip(keys, map(_pressed, priors, values.T, quantiles), strict=True))
     pressing = {key: end for key, end in ends.items() if end and key not in unpinned}
     # A size in its upper tail says only that the noise is Poisson.
     pressing = {key: end for key, end in pressing.items() if not (_is_size(key) and end == "upper tail")}

@@ -138,6 +138,8 @@ class Inference:
             self._particles = min(16 * math.ceil(self._particles * growth / 16), most)
 
     def _sample(self, ensemble: Ensemble) -> Diagnosis:
+        if not self._filters:  # a filter's jumps fail for its noise, and annealing would cost too much
+            ensemble.warm_up(lambda: self._evaluate.evaluations < self._effort.budget / 2)
         rounds = 0
         while True:
             left = (self._effort.budget - self._evaluate.evaluations) // self._walkers
@@ -145,7 +147,7 @@ class Inference:
             diagnosis, rounds = ensemble.diagnose(), rounds + 1
             if self._evaluate.evaluations + self._walkers > self._effort.budget:
                 return diagnosis
-            if rounds > 2 and diagnosis.passed(self.draws).all():
+            if diagnosis.passed(self.draws).all():
                 return diagnosis
             shortfall = self.draws / max(diagnosis.ess.min(), 1.0)
             self._evaluate.expect(min(ensemble.kept()[1].size * 1.5 * max(shortfall - 1, 0.3), left * self._walkers))

@@ -138,8 +138,9 @@ class Likelihood:
                 total += factor
                 if not np.isfinite(total).any():
                     break
-                for follower in (stepper, *reporters):
-                    follower.resample(parents)
+                stepper.resample(parents)
+                for reporter in reporters:
+                    reporter.resample(parents)
         for each in means:
             each[~np.isfinite(total)] = np.nan
         return Answer(total, means)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from epimigrate.analysis.experiments.experiment import aligned
 from epimigrate.analysis.fitting.predictions import BANDS, forecast_scores
 from epimigrate.errors import InputError
+from epimigrate.results.text import aligned
 from epimigrate.scenarios.arrays.scenario import people_and_cities
 from epimigrate.storage.folder import Folder, writing
 from epimigrate.storage.layout import FIT, locate, read_record

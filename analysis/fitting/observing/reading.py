@@ -148,7 +148,8 @@ def _tick_and_day(when: datetime.date | float, scenario: Scenario, report: Repor
 def tick_on(day: datetime.date, scenario: Scenario) -> int:
     """Give the first tick whose own date is not earlier."""
     assert scenario.spec.start is not None
-    return math.ceil((day - scenario.spec.start).days / (scenario.spec.days_per_tick or 1) - 1e-9)
+    days: int = (day - scenario.spec.start).days
+    return math.ceil(days / (scenario.spec.days_per_tick or 1) - 1e-9)
 
 
 def _within_run(found: dict[str, list[Entry]], source: DataKeys, scenario: Scenario) -> dict[str, list[Entry]]:

@@ -13,15 +13,20 @@ from typing import Any, NamedTuple
 import emcee
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy import special
 
 from epimigrate.analysis.fitting.sampling.priors import Prior
 from epimigrate.analysis.fitting.sampling.proposals import Chart, Mixture
+from epimigrate.analysis.fitting.sampling.unbending import Unbending
 from epimigrate.scenarios.array_types import Floats
 
 CHAINS = 4  # the walkers are compared in this many sets
 MOST_RHAT = 1.01
 _LEAST_ROUND = _STEPS_AHEAD = 8
+_LEAST_KEPT = _ANNEALING_ROUND = 16  # steps: fewer say nothing of how slowly a walker moves
 _MOST_LEARNT = 4000  # draws, for each fitting of the mixture
+_TOO_FEW, _PLENTY = 0.15, 0.3  # of jumps accepted
+_LEAST_POWER, _COOLING = 1e-9, 1.8
 Judge = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -47,7 +52,7 @@ class Ensemble:
         self._priors, self._log_likelihood, self._random = priors, log_likelihood, random
         self.walkers, self._jumping = len(starts), 0.6
         self._values, self._heights = starts[None], log_likelihood(starts)[None]  # [step, walker, …]
-        self._discarded = 0
+        self._discarded, self._power, self._acceptance = 0, 1.0, 1.0
 
     @property
     def present(self) -> Floats:
@@ -63,6 +68,33 @@ class Ensemble:
         self._discarded = len(self._values) - 1
         self._heights[-1] = self._log_likelihood(self.present)
 
+    def warm_up(self, affordable: Callable[[], bool]) -> None:
+        """Take the first round and, if few jumps succeed, anneal.
+
+        Walkers creep along a thin ridge, and could seem settled on a part of it. A low power of the likelihood thickens
+        it until they fill it, and they then follow it as it narrows.
+        """
+        self.advance(_LEAST_ROUND)
+        if self._acceptance >= _TOO_FEW or not affordable():
+            return
+        while self._acceptance < _PLENTY and self._power > _LEAST_POWER and affordable():
+            self._at_power(self._power / 5)
+        self._at_power(self._power)
+        while self._power < 1:
+            self._at_power(min(self._power * _COOLING, 1.0) if affordable() else 1.0)
+
+    def _at_power(self, power: float) -> None:
+        """Keep only the latest round, whose draws are the nearest to this power's."""
+        self._values, self._heights = self._values[-_ANNEALING_ROUND:], self._heights[-_ANNEALING_ROUND:]
+        if power > self._power:
+            chances = special.softmax((power - self._power) * self._heights[-1])
+            marks = (self._random.random() + np.arange(self.walkers)) / self.walkers
+            parents = np.searchsorted(chances.cumsum(), marks).clip(max=self.walkers - 1)
+            self._values[-1], self._heights[-1] = self._values[-1, parents], self._heights[-1, parents]
+        self._power = power
+        self.advance(_ANNEALING_ROUND)
+        self._discarded = len(self._values) - 1
+
     def next_round(self) -> int:
         """Give the steps to take before learning again."""
         return max(_LEAST_ROUND, len(self._values) // 4)
@@ -73,14 +105,18 @@ class Ensemble:
         learnt = recent.reshape(-1, len(self._priors))
         chart = Chart.straightest(self._priors, learnt)
         seen, unseen = chart.coordinates(learnt), np.arange(len(learnt)) % 4 == 0  # whole walkers are held back
+        unbending = Unbending(seen[~unseen], seen[unseen])
+        seen = unbending.straight(seen)
         mixture = Mixture(seen[~unseen], seen[unseen], self._random)
         jumps = self._random.permutation(steps) < round(self._jumping * steps)
-        log_posterior = functools.partial(self._log_posterior, chart)
+        log_posterior = functools.partial(self._log_posterior, chart, unbending)
         upcoming = self._jumps(mixture, log_posterior, int(jumps.sum()))
         walk = emcee.moves.DEMove(sigma=0.5, gamma0=1.7 / np.sqrt(2 * len(self._priors))), log_posterior
         at, random = chart.coordinates(self.present), np.random.RandomState(self._random.integers(2**32))
-        height = chart.log_prior(at, self.present) + self._heights[-1]
-        state = emcee.State(at, log_prob=height, blobs=np.column_stack([self._heights[-1], self.present]))
+        height = chart.log_prior(at, self.present) + self._power * self._heights[-1]
+        state = emcee.State(
+            unbending.straight(at), log_prob=height, blobs=np.column_stack([self._heights[-1], self.present])
+        )
         drawn, accepted = np.empty((steps, *state.blobs.shape)), np.empty(steps)
         for step in range(steps):
             move, judge = next(upcoming) if jumps[step] else walk
@@ -90,15 +126,16 @@ class Ensemble:
         self._values = np.concatenate([self._values, drawn[..., 1:]])
         self._heights = np.concatenate([self._heights, drawn[..., 0]])
         if jumps.any():
-            self._jumping = float(np.clip(4 * accepted[jumps].mean(), 0.4, 0.9))
+            self._acceptance = float(accepted[jumps].mean())
+            self._jumping = min(max(4 * self._acceptance, 0.4), 0.9)
 
-    def _log_posterior(self, chart: Chart, coordinates: Floats) -> tuple[Floats, Floats]:
+    def _log_posterior(self, chart: Chart, unbending: Unbending, straight: Floats) -> tuple[Floats, Floats]:
         """emcee keeps the second result with each walker."""
-        values = chart.values(coordinates)
+        values = chart.values(coordinates := unbending.bent(straight))
         prior, heights = chart.log_prior(coordinates, values), np.zeros(len(values))
         if (possible := np.isfinite(prior)).any():
             heights[possible] = self._log_likelihood(values[possible])
-        return prior + heights, np.column_stack([heights, values])
+        return prior + self._power * heights, np.column_stack([heights, values])
 
     def _jumps(self, mixture: Mixture, log_posterior: Judge, count: int) -> Iterator[tuple[Any, Judge]]:
         """A jump's target owes nothing to where its walker is, so several steps' targets can share one batch."""
@@ -117,7 +154,7 @@ class Ensemble:
         """R-hat compares the sets of walkers, early and late. ESS takes each walker alone, and so sees a stuck one."""
         values, heights = self.kept()
         steps, _, size = values.shape
-        if steps < _LEAST_ROUND or not np.isfinite(heights).all():
+        if steps < _LEAST_KEPT or not np.isfinite(heights).all():
             return Diagnosis(np.full(size, np.inf), np.zeros(size), np.zeros(size))
         by_walker, by_set = values.transpose(2, 1, 0), in_chains(values).transpose(2, 0, 1)
         with np.errstate(all="ignore"):

@@ -71,7 +71,7 @@ class Prior:
         lower = below - self._below if self._below < 0.5 else self._above + self.mass - above
         upper = above - self._above if self._above < 0.5 else self._below + self.mass - below
         tail = special.ndtri(np.maximum(np.minimum(lower, upper) / self.mass, _LEAST_CHANCE))
-        return np.where(lower < upper, tail, -tail)
+        return np.asarray(np.where(lower < upper, tail, -tail))
 
 
 def values_at(priors: Sequence[Prior], scores: Floats) -> Floats:
