@@ -19,8 +19,8 @@ from epimigrate.analysis.fitting.likelihood import MOST_PARTICLES, Likelihood
 from epimigrate.analysis.fitting.observing import baseline
 from epimigrate.analysis.fitting.observing.keys import is_scenario_key
 from epimigrate.analysis.fitting.predictions import predictions_table
-from epimigrate.analysis.fitting.problem import Problem, pose
-from epimigrate.analysis.fitting.result import Fit, publish
+from epimigrate.analysis.fitting.problem import FitProblem, pose
+from epimigrate.analysis.fitting.result import FitResult, publish
 from epimigrate.analysis.fitting.sampling.ensemble import CHAINS, MOST_RHAT, in_chains
 from epimigrate.engines.by_name import choose_engine
 from epimigrate.errors import InputError
@@ -58,7 +58,7 @@ def fit(
     resume: bool = False,
     scheduler: Scheduler = None,
     progress: bool = True,
-) -> Fit:
+) -> FitResult:
     """Find which values of some keys fit observed counts, and how sure the data make them.
 
     scenario: anything that `load` takes.
@@ -75,7 +75,7 @@ def fit(
     particles: chosen from the filter's noise if not given.
     seed, threads, out, overwrite, resume, scheduler, progress: as in `run`.
 
-    Returns a `Fit`, with `posterior`, `table`, `predictions`, `converged`, `warnings`, `plot` and `save`. Raises
+    Returns a `FitResult`, with `posterior`, `table`, `predictions`, `converged`, `warnings`, `plot` and `save`. Raises
     InputError for bad input, and SolverError if the particle filter degenerates.
 
     >>> data = pd.DataFrame({"tick": [5, 10, 15, 20], "ill": [47, 125, 290, 740]})
@@ -112,7 +112,7 @@ def fit(
     return result
 
 
-def _effort(problem: Problem, engine: str, draws: int | None, budget: int | None, particles: int | None) -> Effort:
+def _effort(problem: FitProblem, engine: str, draws: int | None, budget: int | None, particles: int | None) -> Effort:
     filters, keys = engine == "counts", len(problem.unknowns.keys)
     draws = (400 if filters else 1000) if draws is None else whole_option("draws", draws, 100, 10**6)
     budget = (30 if filters else 60) * (2 + keys) * max(draws, 400) if budget is None else budget
@@ -122,7 +122,7 @@ def _effort(problem: Problem, engine: str, draws: int | None, budget: int | None
     return Effort(draws, whole_option("budget", budget, 1, 10**12), particles if filters else 0)
 
 
-def _question(job: Job, problem: Problem) -> dict[str, Any]:
+def _question(job: Job, problem: FitProblem) -> dict[str, Any]:
     """Record all that decides the likelihood and the priors."""
     of_run = describe(job, 1)
     record = {key: of_run[key] for key in ("format", "engine", "seed", "versions", "scenario")}
@@ -151,7 +151,7 @@ def _logged(evaluate: Evaluator, folder: Folder | None, record: dict[str, Any], 
         yield
 
 
-def _conclude(record: dict[str, Any], problem: Problem, inference: Inference, evaluate: Evaluator) -> Fit:
+def _conclude(record: dict[str, Any], problem: FitProblem, inference: Inference, evaluate: Evaluator) -> FitResult:
     unknowns, sampled = problem.unknowns, inference.run()
     # Whole steps are dropped, so that every walker counts equally.
     thinned = slice(None, None, -max(sampled.log_likelihoods.size // max(4 * inference.draws, 4000), 1))
@@ -189,7 +189,7 @@ def _conclude(record: dict[str, Any], problem: Problem, inference: Inference, ev
         "notes": [*record["notes"], *sampled.notes],
         "rows": {"posterior": len(posterior), "predictions": len(predictions)},
     }
-    return Fit(json.loads(json.dumps(record | outcome)), posterior, predictions)
+    return FitResult(json.loads(json.dumps(record | outcome)), posterior, predictions)
 
 
 def _finite(value: float | None) -> float | None:

@@ -138,12 +138,12 @@ class Inference:
             self._particles = min(16 * math.ceil(self._particles * growth / 16), most)
 
     def _sample(self, ensemble: Ensemble) -> Diagnosis:
-        if not self._filters:  # a filter's jumps fail for its noise, and annealing would cost too much
-            ensemble.warm_up(lambda: self._evaluate.evaluations < self._effort.budget / 2)
         rounds = 0
         while True:
             left = (self._effort.budget - self._evaluate.evaluations) // self._walkers
             ensemble.advance(max(min(ensemble.next_round(), left), 1))
+            if not self._filters:  # a filter's jumps fail for its noise, and annealing would cost too much
+                ensemble.anneal_if_needed(lambda: self._evaluate.evaluations < self._effort.budget / 2)
             diagnosis, rounds = ensemble.diagnose(), rounds + 1
             if self._evaluate.evaluations + self._walkers > self._effort.budget:
                 return diagnosis

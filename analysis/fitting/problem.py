@@ -17,7 +17,7 @@ from epimigrate.scenarios.arrays.scenario import Scenario
 
 
 @dataclass
-class Problem:
+class FitProblem:
     unknowns: Unknowns
     streams: list[Stream]
     hold_out: int
@@ -51,7 +51,7 @@ def pose(
     noise: str,
     overrides: Mapping[str, Any],
     hold_out: int,
-) -> Problem:
+) -> FitProblem:
     for name, asked, example in (("observe", observe, "COLUMN=OUTPUT"), ("free", free, "KEY=LOW:HIGH")):
         if not (isinstance(asked, Mapping) and asked and all(isinstance(key, str) and key for key in asked)):
             raise InputError(f"{name}: give at least one, as in --{name} {example}, or in Python as a dict.")
@@ -65,7 +65,7 @@ def pose(
     # Other notes would be about the values that happened to be tried first.
     notes = [note for note in scenario.notes if note in (*given.notes, *scenario.idle_notes)]
     notes += [note for report in reports for note in report.notes]
-    problem = Problem(unknowns, [stream for stream, _ in made], hold_out, notes)
+    problem = FitProblem(unknowns, [stream for stream, _ in made], hold_out, notes)
     if all(stream.last[0] > problem.fitted_until for stream in problem.streams):
         raise InputError(f"hold_out: {hold_out:,} ticks leave no data to fit. Hold out fewer.")
     problem.notes = list(
@@ -74,7 +74,7 @@ def pose(
     return problem
 
 
-def _idle(problem: Problem, overrides: Mapping[str, Any]) -> Iterator[str]:
+def _idle(problem: FitProblem, overrides: Mapping[str, Any]) -> Iterator[str]:
     free = problem.unknowns.keys
     yield from (f"the value set for {key} has no effect, since it is free." for key in free if key in overrides)
     for stream in problem.streams:

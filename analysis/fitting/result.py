@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fit:
+class FitResult:
     """Made by `fit` and `read_fit`.
 
     posterior: equally weighted draws, with a column for each free key.
@@ -114,7 +114,7 @@ def _shown(value: float | None) -> str:
     return "none" if value is None else f"{value:,.1f}"
 
 
-def publish(fit: Fit, folder: Folder, more: dict[str, pa.Table]) -> None:
+def publish(fit: FitResult, folder: Folder, more: dict[str, pa.Table]) -> None:
     def write(draft: Path) -> None:
         frames = {"posterior": fit.posterior, "predictions": fit.predictions}
         tables = {name: pa.Table.from_pandas(frame, preserve_index=False) for name, frame in frames.items()}
@@ -126,7 +126,7 @@ def publish(fit: Fit, folder: Folder, more: dict[str, pa.Table]) -> None:
     folder.publish(fit.provenance, write)
 
 
-def read_fit(folder: str | os.PathLike[str]) -> Fit:
+def read_fit(folder: str | os.PathLike[str]) -> FitResult:
     """Open the folder of a fit.
 
     Returns the fit as `fit` gave it. Raises InputError if the folder holds no finished one.
@@ -142,7 +142,7 @@ def read_fit(folder: str | os.PathLike[str]) -> Fit:
             frames.append(file.read(use_threads=False).to_pandas())
     try:
         if [len(frame) for frame in frames] == [record["rows"]["posterior"], record["rows"]["predictions"]]:
-            return Fit(record, *frames)
+            return FitResult(record, *frames)
     except (KeyError, TypeError, ValueError):
         pass
     raise InputError(f"{folder}: its tables do not match its fit.json. Restore the files, or repeat the fit.")

@@ -75,3 +75,17 @@ def test_a_stored_outbreak_opens_repeats_and_resumes(name, tmp_path):
 def test_a_stored_outbreaks_scenario_opens_whole():
     recorded = json.loads((HERE / "outbreaks" / "agents" / "run.json").read_text(encoding="utf-8"))["scenario"]
     assert contains(em.load(HERE / "outbreaks" / "scenario.toml").to_dict(), recorded)
+
+
+def test_a_stored_fit_opens_whole_and_gives_its_draws_to_a_run():
+    folder = HERE / "fit-1"
+    stored = em.read_fit(folder)
+    for table in ("posterior", "predictions"):
+        rows = pd.read_parquet(folder / f"{table}.parquet")
+        pd.testing.assert_frame_equal(getattr(stored, table)[rows.columns], rows)
+    estimates = pd.read_csv(folder / "table.csv")
+    pd.testing.assert_frame_equal(stored.table[estimates.columns], estimates)
+    assert "Converged" in repr(stored)
+    assert stored.plot().axes
+    result = em.run(folder / "fit.json", posterior=folder, engine="meanfield", replications=5, seed=1)
+    assert result.outcomes["cases"].nunique() > 1

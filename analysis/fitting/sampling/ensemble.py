@@ -26,7 +26,9 @@ _LEAST_ROUND = _STEPS_AHEAD = 8
 _LEAST_KEPT = _ANNEALING_ROUND = 16  # steps: fewer say nothing of how slowly a walker moves
 _MOST_LEARNT = 4000  # draws, for each fitting of the mixture
 _TOO_FEW, _PLENTY = 0.15, 0.3  # of jumps accepted
-_LEAST_POWER, _COOLING = 1e-9, 1.8
+_LOW_POWER, _LEAST_POWER, _COOLING = 0.01, 1e-6, 1.8
+_LOST = 10.0  # in log likelihood: the walkers cooled onto a lower peak than they left
+_PATIENCE = 2  # further rounds at a power whose shape is not yet learnt
 Judge = Callable[[Floats], tuple[Floats, Floats]]
 
 
@@ -53,6 +55,7 @@ class Ensemble:
         self.walkers, self._jumping = len(starts), 0.6
         self._values, self._heights = starts[None], log_likelihood(starts)[None]  # [step, walker, …]
         self._discarded, self._power, self._acceptance = 0, 1.0, 1.0
+        self._curved = self._annealed = False
 
     @property
     def present(self) -> Floats:
@@ -68,20 +71,31 @@ class Ensemble:
         self._discarded = len(self._values) - 1
         self._heights[-1] = self._log_likelihood(self.present)
 
-    def warm_up(self, affordable: Callable[[], bool]) -> None:
-        """Take the first round and, if few jumps succeed, anneal.
+    def anneal_if_needed(self, affordable: Callable[[], bool]) -> None:
+        """Anneal, once at most, if the latest round found a curved ridge or few of its jumps succeeded.
 
         Walkers creep along a thin ridge, and could seem settled on a part of it. A low power of the likelihood thickens
-        it until they fill it, and they then follow it as it narrows.
+        and lengthens it until they cover it all, and they then follow it as it narrows.
         """
-        self.advance(_LEAST_ROUND)
-        if self._acceptance >= _TOO_FEW or not affordable():
+        if self._annealed:
             return
-        while self._acceptance < _PLENTY and self._power > _LEAST_POWER and affordable():
+        self._learn_shape(affordable)
+        if not ((self._curved or self._acceptance < _TOO_FEW) and affordable()):
+            return
+        self._annealed, before = True, (self._values, self._heights)
+        while self._power > (_LEAST_POWER if self._acceptance < _PLENTY else _LOW_POWER) and affordable():
             self._at_power(self._power / 5)
-        self._at_power(self._power)
         while self._power < 1:
+            self._learn_shape(affordable)
             self._at_power(min(self._power * _COOLING, 1.0) if affordable() else 1.0)
+        if np.median(self._heights[-1]) < np.median(before[1][-1]) - _LOST:
+            self._values, self._heights = before
+            self._discarded = len(self._values) - 1
+
+    def _learn_shape(self, affordable: Callable[[], bool]) -> None:
+        for _ in range(_PATIENCE):
+            if self._acceptance < _TOO_FEW and affordable():
+                self._at_power(self._power)
 
     def _at_power(self, power: float) -> None:
         """Keep only the latest round, whose draws are the nearest to this power's."""
@@ -106,7 +120,7 @@ class Ensemble:
         chart = Chart.straightest(self._priors, learnt)
         seen, unseen = chart.coordinates(learnt), np.arange(len(learnt)) % 4 == 0  # whole walkers are held back
         unbending = Unbending(seen[~unseen], seen[unseen])
-        seen = unbending.straight(seen)
+        seen, self._curved = unbending.straight(seen), unbending.has_bends
         mixture = Mixture(seen[~unseen], seen[unseen], self._random)
         jumps = self._random.permutation(steps) < round(self._jumping * steps)
         log_posterior = functools.partial(self._log_posterior, chart, unbending)

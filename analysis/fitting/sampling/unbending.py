@@ -39,7 +39,7 @@ class Unbending:
             terms = self._terms(seen, axis, degree)
             if distinct < 4 * terms.shape[1]:
                 break
-            bend = np.linalg.lstsq(terms, seen[:, axis], rcond=1e-10)[0]
+            bend = np.asarray(np.linalg.lstsq(terms, seen[:, axis], rcond=1e-10)[0], float)
             errors.append(((unseen[:, axis] - self._terms(unseen, axis, degree) @ bend) ** 2).mean())
             if errors[-1] < 0.9 * min(errors[:-1]):
                 best = degree, bend
@@ -49,6 +49,10 @@ class Unbending:
             self._bends[axis] = best
             for points in (seen, unseen):
                 points[:, axis] -= self._terms(points, axis, best[0]) @ best[1]
+
+    @property
+    def has_bends(self) -> bool:
+        return bool(self._bends)
 
     def straight(self, points: Floats) -> Floats:
         if not self._bends:

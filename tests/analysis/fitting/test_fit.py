@@ -12,7 +12,7 @@ from scipy import stats
 import epimigrate as em
 from epimigrate.analysis.fitting import evaluator, inference
 from epimigrate.analysis.fitting.likelihood import Likelihood
-from epimigrate.analysis.fitting.result import Fit
+from epimigrate.analysis.fitting.result import FitResult
 from epimigrate.cli.main import build_app
 
 WIDE = {SPREAD: (0, 10), RECOVERY: (0, 1)}
@@ -25,7 +25,7 @@ def quick(scenario=None, data=None, **changes):
 
 @pytest.fixture
 def no_figure(monkeypatch):
-    monkeypatch.setattr(Fit, "plot", lambda *_: None)
+    monkeypatch.setattr(FitResult, "plot", lambda *_: None)
 
 
 def test_the_posterior_is_that_of_a_grid_of_the_exact_likelihood():
@@ -186,3 +186,4 @@ def test_the_command_exits_with_1_until_it_has_converged(tmp_path, monkeypatch, 
     assert not build_app()([*line, "--resume"], standalone_mode=False)
     columns = [SPREAD, "observation.cases.size", "chain", "draw", "log_likelihood"]
     assert list(pd.read_parquet("fit/posterior.parquet")) == columns
+    assert em.run(sir(), posterior="fit", engine="meanfield", replications=5, seed=1).outcomes.cases.nunique() > 1

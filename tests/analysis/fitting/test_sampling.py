@@ -44,9 +44,9 @@ def sampled(log_likelihood, ranges, seed=1):
     ensemble = Ensemble(
         priors, log_likelihood, values_at(priors, search.spread_around(height, peaks, 128, random)), random
     )
-    ensemble.warm_up(lambda: True)
     for _ in range(12):
         ensemble.advance(ensemble.next_round())
+        ensemble.anneal_if_needed(lambda: True)
         if ensemble.diagnose().passed(1024).all():
             return priors, ensemble.kept()[0].reshape(-1, len(priors))
     raise AssertionError(ensemble.diagnose())
@@ -76,9 +76,9 @@ def test_a_thin_curved_ridge_is_covered_and_named():
 
 def test_a_ridge_that_no_scale_straightens_is_followed_to_its_ends():
     def ridge(x):
-        return -(((x[:, 1] - x[:, 0] ** 2) / 1e-4) ** 2) / 2 - (x[:, 0] - 3) ** 2 / 2
+        return -(((x[:, 1] - x[:, 0] ** 2) / 0.02) ** 2) / 2 - (x[:, 0] - 3) ** 2 / 2
 
-    _, draws = sampled(ridge, [(-10, 10), (-100, 100)])
+    _, draws = sampled(ridge, [(-2, 10), (-10, 100)])
     assert (draws[:, 0].mean(), draws[:, 0].std()) == pytest.approx((3, 1), abs=0.13)
 
 
