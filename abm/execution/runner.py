@@ -195,7 +195,7 @@ def _schema(folder: Folder, name: str) -> pa.Schema:
     """A run that an earlier version began stays without the columns that its first replications lack."""
     schema = folder.schema(name)
     for column in LIFETIME_WELFARES:
-        if column in schema.names and not folder.always_has(name, column):
+        if column in schema.names and not folder.always_has(name, "welfare_initial"):
             schema = schema.remove(schema.get_field_index(column))
     return schema
 

@@ -38,7 +38,10 @@ def outcomes_of(columns: Container[str], path: Callable[[str], Array], disease: 
     path = functools.cache(path)
     names = ["cases", *["deaths"] * ("dead" in columns), "peak_infected", "peak_tick", "final_infected"]
     names += [name for name in ("welfare", *LIFETIME_WELFARES) if name in columns]
-    return {name: outcome(name, path, disease) for name in names}
+    found = {name: outcome(name, path, disease) for name in names}
+    if "welfare_initial" in found:  # the counts have no steady-state welfare if the epidemic never ends
+        found.setdefault("welfare_steady_state", np.full(found["cases"].shape, np.nan))
+    return found
 
 
 def outcome(name: str, path: Callable[[str], Array], disease: DiseaseGraph) -> Array:

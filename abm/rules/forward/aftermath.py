@@ -53,6 +53,8 @@ class Aftermath:
 
         Their survivors follow the moves of `steady`, and have its values, as agents do those of a path.
         """
+        if not counts[: len(self._path.steady.people)].any():
+            return 0.0
         if self.steady is None or not (end := self._run_out(np.array(counts, float, order="C"), _OVER)):
             return math.nan
         people = settled(self._chains, end[1][: len(self.steady.people)])

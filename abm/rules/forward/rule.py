@@ -67,11 +67,12 @@ class ForwardLogit(Rule):
             columns[f"value_{name}"] = values[:, state] * economy.tastes.dispersion[:, None]
         nothing = np.zeros(labour.shape)
         columns["welfare_initial"] = nothing if now.tick else welfare_of(economy, living, values)
-        columns["welfare_steady_state"] = self._lasting_welfare(now) if now.tick == scenario.ticks else nothing
+        if self._aftermath().steady is not None:
+            columns["welfare_steady_state"] = self._lasting_welfare(now) if now.tick == scenario.ticks else nothing
         return columns
 
     def _lasting_welfare(self, now: Situation) -> Floats:
-        """It is NaN where the epidemic never ends."""
+        """It is NaN in the rare replication that never comes to rest, though the mean-field path does."""
         welfare = np.empty(now.counts[:, 0].shape)
         for row, counts in enumerate(now.counts):
             path = self._following(row)[1]

@@ -55,6 +55,7 @@ def test_an_epidemic_without_end_has_no_steady_state_welfare():
     endless = {"ticks": 2, "disease.recovery": 0, "disease.death": 0}
     result = em.run(em.load("three-regions", endless), engine="meanfield")
     assert result.outcomes[BOTH].isna().to_numpy().tolist() == [[False, True]]
+    assert "welfare_steady_state" not in result.counts
     assert "steady-state welfare is left out" in str(result)
     assert "nan" not in str(result)
     comparison = em.compare(result.scenario, change={"disease.recovery": 0.1}, engine="meanfield")
@@ -100,3 +101,10 @@ def test_preferences_do_not_give_allocation_a_welfare_by_tick():
     changes = {"ticks": 2, "preferences": tastes, "cities.beds": 100, "disease.death_crowding": 0.01}
     with pytest.raises(em.InputError, match="does not define 'welfare'"):
         em.allocate(em.load("three-regions", changes), objective="welfare")
+
+
+def test_a_replication_with_no_survivor_has_a_steady_state_welfare_of_0():
+    changes = {"cities": [{"name": "a", "population": 1, "infected": 1}], "disease.death": 0.5, "ticks": 30}
+    outcomes = em.run(em.load("three-regions", changes), engine="counts", replications=20, seed=1).outcomes
+    assert 0 < outcomes.deaths.sum() < 20
+    assert (outcomes.welfare_steady_state == 0).equals(outcomes.deaths == 1)
