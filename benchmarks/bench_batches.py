@@ -12,7 +12,7 @@ MILLION, TICKS = 1_000_000, 100
 SWEPT = {  # each with a key, its value and the number of points
     "outbreak": ("disease.transmission", 0.3, 500),
     "three-cities": ("disease.transmission", 0.3, 1_000),
-    "two-patch": ("cities.Germany.transmission", 2.1e-8, 50),
+    "two-patch": ("cities.Germany.transmission", 2.1e-8, 200),
 }
 ONE_CITY = {
     "ticks": TICKS,

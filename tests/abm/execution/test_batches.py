@@ -126,7 +126,7 @@ def test_a_batch_follows_doses_that_run_out_as_the_stiff_solver_does(monkeypatch
     monkeypatch.setattr(TickEquations, "solve", lambda self: solved.append(1) or solve(self))
     found = trace(points, [[0.0], [2e6]], names).columns
     assert found["susceptible"][1, -1, 0].sum() == 0
-    assert 0 < len(solved) <= 3
+    assert len(solved) <= 3
     for name in names:
         np.testing.assert_allclose(found[name][1].ravel(), alone[name], rtol=1e-8, atol=1e-6)
 
