@@ -220,7 +220,9 @@ def run_title(provenance: dict[str, Any]) -> str:
 def posterior_line(provenance: dict[str, Any]) -> str:
     if "posterior" not in provenance:
         return ""
-    return f"\nEach replication takes one draw from the posterior of {listing(provenance['posterior'])}"
+    keys = listing(provenance["posterior"])
+    keys = keys if len(keys) < 45 else _counted(len(provenance["posterior"]), "key", "keys")
+    return f"\nEach replication takes one draw from the posterior of {keys}"
 
 
 def _counted(number: int, one: str, many: str) -> str:

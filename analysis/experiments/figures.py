@@ -76,8 +76,9 @@ def draw_sensitivity(title: str, table: pd.DataFrame) -> Figure:
     return figure
 
 
-def draw_sweep(title: str, table: pd.DataFrame, keys: list[str]) -> Figure:
+def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], *, of_draws: bool = False) -> Figure:
     """The key with the most values runs across. The others, or else the groups, make lines, or a heat map's rows."""
+    table = table.assign(mean_low=table["low"], mean_high=table["high"]) if of_draws else table
     across = max(keys, key=lambda key: (table[key].nunique(), pd.api.types.is_numeric_dtype(table[key])))
     others = [key for key in keys if key != across and table[key].nunique() > 1]
     if "by" in table and not others:
@@ -90,7 +91,8 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str]) -> Figure:
     )
     lines, heading = list(table["line"].unique()), ", ".join(others)
     as_lines = len(lines) <= len(COLOURS)
-    bands = ". Shading and bars are 95% intervals of the mean" if as_lines and table["mean_low"].notna().any() else ""
+    spans = "the middle 95% of draws" if of_draws else "95% intervals of the mean"
+    bands = f". Shading and bars are {spans}" if as_lines and table["mean_low"].notna().any() else ""
     figure, panels = _panels(title + bands, table, _MOST_TICKS)
     marks: dict[str, Any] = {}
     for panel, rows in panels:
@@ -175,8 +177,8 @@ def _panels(title: str, table: pd.DataFrame, rows_of_marks: int) -> tuple[Figure
 
 
 def _margin(rows: pd.DataFrame, column: str) -> Any:
-    margin = rows[f"{column}_high"] - rows[column]
-    return margin.fillna(0.0).to_numpy() if margin.notna().any() else None
+    margins = np.array([rows[column] - rows[f"{column}_low"], rows[f"{column}_high"] - rows[column]], float)
+    return None if np.isnan(margins).all() else np.fmax(margins, 0.0)
 
 
 def _name_rows(panel: Axes, names: list[str], unit: str) -> None:

@@ -117,7 +117,9 @@ class Sweep(Experiment):
     def _draw(self) -> "Figure":
         from epimigrate.analysis.experiments.figures import draw_sweep
 
-        return draw_sweep(self._title(), self.table, self.provenance["design"]["keys"])
+        return draw_sweep(
+            self._title(), self.table, self.provenance["design"]["keys"], of_draws="posterior" in self.provenance
+        )
 
 
 def _means(table: pd.DataFrame, keys: list[str]) -> TextTable:
