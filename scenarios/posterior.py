@@ -35,6 +35,11 @@ class Posterior:
     def first_draw(self, seed: int) -> int:
         return int(self.draws(seed, np.zeros(1, np.int64))[0])
 
+    def central_draw(self) -> int:
+        """Give the draw that is nearest to the middle of every key's ranks."""
+        ranks = self.values.argsort(axis=0, kind="stable").argsort(axis=0)
+        return int(np.square(ranks - (len(ranks) - 1) / 2).sum(axis=1).argmin())
+
     def without(self, keys: Iterable[str]) -> Self:
         dropped = set(keys)
         kept = [column for column, key in enumerate(self.keys) if key not in dropped]

@@ -16,6 +16,8 @@ from epimigrate.results.recorder import by_name_and_pair
 from epimigrate.results.result import read
 from epimigrate.scenarios.array_types import Floats, Integers
 from epimigrate.scenarios.arrays.scenario import Scenario
+from epimigrate.scenarios.loading import load
+from epimigrate.scenarios.posterior import read_posterior
 from epimigrate.storage.parquet import joined, row_groups
 from epimigrate.storage.stamps import open_table
 from epimigrate.tick.model import Model
@@ -36,7 +38,11 @@ class Sample:
     def __init__(self, folder: Path, *, log: bool = False) -> None:
         self.log = log  # whether counts are drawn on a logarithmic scale
         self.result = read(folder)
-        self.scenario = scenario = self.result.scenario
+        scenario = self.result.scenario
+        if "posterior" in self.result.provenance:  # the scenario's own values of its keys were never used
+            posterior = read_posterior(self.result.provenance["posterior"])
+            scenario = load(scenario, posterior.overrides(posterior.central_draw()))
+        self.scenario = scenario
         self._folder = folder
         self._shape = (scenario.ticks + 1, len(scenario.cities), scenario.strata.groups)
         self.colours = state_colours(scenario.disease.columns)

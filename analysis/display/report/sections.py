@@ -76,6 +76,8 @@ def _summary(sample: Sample) -> Iterator[str]:
     yield from (page.table(pd.DataFrame(split.rows, columns=list(split.header))) for split in summary.splits)
     yield from map(page.paragraph, summary.findings)
     yield from (page.warning(line) if line.startswith("Warning") else page.paragraph(line) for line in summary.warnings)
+    if "posterior" in sample.result.provenance:
+        yield page.paragraph("What is worked out from the parameters, and not from the runs, uses a central draw.")
     if sample.replications < sample.result.provenance["replications"]:
         yield page.paragraph(f"From here on, the report uses the first {sample.replications:,} replications.")
 

@@ -9,6 +9,7 @@ import pytest
 from helpers import invoke, towns
 
 import epimigrate as em
+from epimigrate.analysis.display.report.sample import Sample
 
 BETA, START = "disease.transmission", "interventions.ban.start"
 BAN = {"name": "ban", "start": 3, "scale": {"transmission": 0.5}}
@@ -79,6 +80,11 @@ def test_a_stored_run_repeats_and_resumes_without_the_fit(fitted, tmp_path):
     (out / "run.json").write_text(json.dumps(record))
     with pytest.raises(em.InputError, match="do not match its record"):
         _ = em.read(out).counts
+
+
+def test_a_report_works_from_a_central_draw(tmp_path):
+    em.run(SCENARIO, posterior={BETA: [0.9, 0.5, 0.6]}, engine="meanfield", replications=3, out=tmp_path)
+    assert Sample(tmp_path).scenario.spec.disease.transmission == 0.6
 
 
 def test_a_users_rule_sees_one_draw_at_a_time():
