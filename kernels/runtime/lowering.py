@@ -1,52 +1,26 @@
-"""Shorter LLVM code for what kernels do most: index arrays, count through ranges, and hand their arguments on.
+"""Shorter LLVM code for what kernels do most: index arrays, and count through ranges.
 
-numba writes some forty instructions for one look-up, and counts a reference to every array in every tuple that it
-touches. LLVM then spends most of its time taking these out again. Anything not handled here is lowered by numba.
+numba writes some forty instructions for one look-up. A `_short_` method gives None to leave a case to numba.
 """
 
-from collections import defaultdict
 from typing import Any
 
 from llvmlite import ir as llvm
 from numba import types
-from numba.core import cgutils, ir, lowering
+from numba.core import cgutils, ir
 from numba.np import arrayobj
 
-_INDEX = llvm.IntType(64)
+from epimigrate.kernels.runtime.arrays import INDEX, allocate, field, is_plain, laid_out, members
+from epimigrate.kernels.runtime.variables import VariableLower
+
 _SCALARS = (types.Number, types.Boolean)
+_RANGES = (types.range_state64_type, types.unsigned_range_state64_type)
 
 
-class ShortLower(lowering.Lower):  # type: ignore[misc]
+class ShortLower(VariableLower):
     def init(self) -> None:
         super().init()
-        if self.func_ir.func_id.is_generator:
-            raise NotImplementedError("A generator keeps its variables in memory.")
-        self._sources = defaultdict(list)
-        for block in self.blocks.values():
-            for assignment in block.find_insts(ir.Assign):
-                self._sources[assignment.target.name].append(assignment.value)
-        self._borrowed = self._find_borrowed() if self.context.enable_nrt else set(self._sources)
-        self._constant: dict[str, Any] = {}  # set once and at the start, so they need no place in memory
-
-    def lower_inst(self, inst: Any) -> None:
-        if isinstance(inst, ir.Del):
-            if inst.value not in self._borrowed:
-                self.delvar(inst.value)
-        elif isinstance(inst, ir.Assign):
-            name, counting = inst.target.name, self.context.enable_nrt
-            self.context.enable_nrt = counting and not (name in self._borrowed and self._holds_arrays(name))
-            value = self.lower_assign(self.typeof(name), inst)
-            at_start = self._cur_ir_block is self.blocks[self.firstblk]
-            if at_start and name in self._borrowed and len(self._sources[name]) == 1:
-                self._constant[name] = value
-            else:
-                self.storevar(value, name)
-            self.context.enable_nrt = counting
-        else:
-            super().lower_inst(inst)
-
-    def loadvar(self, name: str) -> Any:
-        return self._constant[name] if name in self._constant else super().loadvar(name)
+        self._counters: set[Any] = set()  # the counters of loops that start at 0 or above, and their values
 
     def lower_expr(self, resty: Any, expr: Any) -> Any:
         short = getattr(self, f"_short_{expr.op}", None)
@@ -61,102 +35,98 @@ class ShortLower(lowering.Lower):  # type: ignore[misc]
         item = self.context.cast(self.builder, item, signature.args[2], array.dtype)
         return arrayobj.store_item(self.context, self.builder, array, item, self._address(target, index))
 
-    def _holds_arrays(self, name: str) -> bool:
-        return bool(self.context.data_model_manager[self.typeof(name)].contains_nrt_meminfo())
-
-    def _find_borrowed(self) -> set[str]:
-        """Name the variables that hold no array, or only parts of the arguments, which the caller keeps alive."""
-        holders = {name for name in self._sources if self._holds_arrays(name)}
-        borrowed = set(holders)
-        while owners := {
-            name for name in borrowed if not all(self._lends(each, borrowed) for each in self._sources[name])
-        }:
-            borrowed -= owners
-        return borrowed | (set(self._sources) - holders)
-
-    def _lends(self, source: Any, borrowed: set[str]) -> bool:
-        if not isinstance(source, ir.Expr):
-            return isinstance(source, ir.Arg) or (isinstance(source, ir.Var) and source.name in borrowed)
-        if (
-            source.op not in ("getattr", "getitem", "static_getitem", "exhaust_iter")
-            or source.value.name not in borrowed
-        ):
-            return False
-        whole = self.typeof(source.value.name)
-        if isinstance(whole, types.BaseTuple):
-            return source.op != "getattr" or source.attr in getattr(whole, "fields", ())
-        return source.op.endswith("getitem") and self._depth(source.value, _index_of(source)) > 0
+    def lends_part(self, source: Any) -> bool:
+        is_row = source.op.endswith("getitem") and self._depth(source.value, _index_of(source)) > 0
+        return is_row or super().lends_part(source)
 
     def _depth(self, array: Any, index: Any) -> int:
         """Give the number of whole numbers that index a contiguous array, or −1 for any other indexing."""
-        kind = self.typeof(array.name)
-        if type(kind) is not types.Array or kind.layout != "C" or index is None or self.context.enable_boundscheck:
+        if not is_plain(self.typeof(array.name)) or index is None or self.context.enable_boundscheck:
             return -1
         given = self.typeof(index.name)
         parts = list(given) if isinstance(given, types.BaseTuple) else [given]
         return len(parts) if parts and all(isinstance(part, types.Integer) for part in parts) else -1
 
-    def _field(self, array: Any, name: str, *within: int) -> Any:
-        position = self.context.data_model_manager[self.typeof(array.name)].get_field_position(name)
-        return self.builder.extract_value(self.loadvar(array.name), [position, *within])
+    def _field(self, array: Any, name: str) -> Any:
+        return field(self.context, self.builder, self.typeof(array.name), self.loadvar(array.name), name)
+
+    def _shape(self, array: Any) -> list[Any]:
+        return list(cgutils.unpack_tuple(self.builder, self._field(array, "shape")))
+
+    def _view(self, kind: Any, array: Any, data: Any, shape: list[Any]) -> Any:
+        view = laid_out(self.context, self.builder, kind, self._field(array, "meminfo"), data, shape)
+        self.incref(kind, view)
+        return view
 
     def _address(self, array: Any, index: Any) -> Any:
-        builder, given, values = self.builder, self.typeof(index.name), self.loadvar(index.name)
-        if isinstance(given, types.BaseTuple):
-            parts = list(zip(given, cgutils.unpack_tuple(builder, values, len(given)), strict=True))
-        else:
-            parts = [(given, values)]
-        offset = None
-        for axis in range(self.typeof(array.name).ndim):
-            size = self._field(array, "shape", axis)
+        builder, offset = self.builder, None
+        parts = members(builder, self.typeof(index.name), self.loadvar(index.name))
+        for axis, size in enumerate(self._shape(array)):
             offset = None if offset is None else builder.mul(offset, size)
             if axis < len(parts):
                 kind, value = parts[axis]
                 value = self.context.cast(builder, value, kind, types.int64)
-                if kind.signed:
-                    value = builder.select(builder.icmp_signed("<", value, _INDEX(0)), builder.add(value, size), value)
+                if kind.signed and not self._is_natural(value):
+                    value = builder.select(builder.icmp_signed("<", value, INDEX(0)), builder.add(value, size), value)
                 offset = value if offset is None else builder.add(offset, value)
         return builder.gep(self._field(array, "data"), [offset])
 
+    def _is_natural(self, value: Any) -> bool:
+        if isinstance(value, llvm.Constant):
+            return isinstance(value.constant, int) and 0 <= value.constant < 1 << 63
+        return value in self._counters
+
     def _short_getitem(self, resty: Any, expr: Any) -> Any:
         array, depth = self.typeof(expr.value.name), self._depth(expr.value, _index_of(expr))
-        if depth < 0:
+        if depth < 0 or not (resty == array.dtype if depth == array.ndim else type(resty) is types.Array):
             return None
         address = self._address(expr.value, _index_of(expr))
         if depth == array.ndim:
-            return arrayobj.load_item(self.context, self.builder, array, address) if resty == array.dtype else None
-        model = self.context.data_model_manager[resty]
-        view, items = model.get_value_type()(llvm.Undefined), None
-        for axis in range(resty.ndim):
-            size, stride = (self._field(expr.value, name, depth + axis) for name in ("shape", "strides"))
-            view = self.builder.insert_value(view, size, [model.get_field_position("shape"), axis])
-            view = self.builder.insert_value(view, stride, [model.get_field_position("strides"), axis])
-            items = size if items is None else self.builder.mul(items, size)
-        fields = {name: self._field(expr.value, name) for name in ("meminfo", "itemsize")}
-        fields |= {"nitems": items, "data": address, "parent": self._field(expr.value, "parent").type(None)}
-        for name, value in fields.items():
-            view = self.builder.insert_value(view, value, model.get_field_position(name))
-        self.incref(resty, view)
-        return view
+            return arrayobj.load_item(self.context, self.builder, array, address)
+        return self._view(resty, expr.value, address, self._shape(expr.value)[depth:])
 
     _short_static_getitem = _short_getitem
 
-    def _short_getattr(self, _: Any, expr: Any) -> Any:
+    def _short_getattr(self, resty: Any, expr: Any) -> Any:
         is_shape = expr.attr == "shape" and type(self.typeof(expr.value.name)) is types.Array
-        return self._field(expr.value, "shape") if is_shape else None
+        return self._field(expr.value, "shape") if is_shape and isinstance(resty, types.UniTuple) else None
 
     def _short_call(self, resty: Any, expr: Any) -> Any:
-        function = getattr(self.typeof(expr.func.name), "typing_key", None)
-        if function is len and len(expr.args) == 1 and type(array := self.typeof(expr.args[0].name)) is types.Array:
-            return self._field(expr.args[0], "shape", 0) if array.ndim else None
+        function, signature = self.typeof(expr.func.name), self.fndesc.calltypes[expr]
+        if expr.vararg or expr.kws or resty != signature.return_type:
+            return None
+        if isinstance(function, types.BoundFunction) and is_plain(function.this) and is_plain(resty):
+            return self._short_method(resty, expr, function)
+        if getattr(function, "typing_key", None) is len and is_plain(self.typeof(expr.args[0].name)):
+            return self._shape(expr.args[0])[0]
         if self._is_plain_range(expr, resty):
-            ends = self.fold_call_args(None, self.fndesc.calltypes[expr], expr.args, None, ())
-            return self._struct(resty, *[_INDEX(0), *ends][-2:], _INDEX(1))
+            ends = self.fold_call_args(None, signature, expr.args, None, ())
+            return self._structure(resty, *[INDEX(0), *ends][-2:], INDEX(1))
         return None
+
+    def _short_method(self, resty: Any, expr: Any, method: Any) -> Any:
+        """Copy an array, flatten it, or see it as narrower items."""
+        context, builder, array = self.context, self.builder, self.loadvar(expr.func.name)
+        meminfo, data, items, shape = (
+            field(context, builder, method.this, array, name) for name in ("meminfo", "data", "nitems", "shape")
+        )
+        name, arguments = getattr(self._source_of(expr.func), "attr", None), map(self._source_of, expr.args)
+        if name == "copy":
+            fresh, memory, size = allocate(context, builder, resty, cgutils.unpack_tuple(builder, shape))
+            cgutils.raw_memcpy(builder, memory, data, size, 1)
+            return fresh
+        wide, narrow = (context.get_abi_sizeof(context.get_data_type(each.dtype)) for each in (method.this, resty))
+        if name == "view" and resty.ndim == 1 and wide % narrow == 0:
+            items = builder.mul(items, INDEX(wide // narrow))
+        elif name != "reshape" or [getattr(each, "value", None) for each in arguments] != [-1]:
+            return None
+        view = laid_out(context, builder, resty, meminfo, data, [items])
+        self.incref(resty, view)
+        return view
 
     def _is_plain_range(self, expr: Any, kind: Any) -> bool:
         return (
-            kind == types.range_state64_type
+            kind in _RANGES
             and getattr(expr, "op", None) == "call"
             and getattr(self.typeof(expr.func.name), "typing_key", None) is range
             and len(expr.args) in (1, 2)
@@ -165,7 +135,7 @@ class ShortLower(lowering.Lower):  # type: ignore[misc]
 
     def _source_of(self, variable: Any) -> Any:
         while isinstance(variable, ir.Var):
-            sources = self._sources[variable.name]
+            sources = self.sources[variable.name]
             variable = sources[0] if len(sources) == 1 else None
         return variable
 
@@ -174,24 +144,31 @@ class ShortLower(lowering.Lower):  # type: ignore[misc]
             return False
         return self._is_plain_range(self._source_of(getiter.value), self.typeof(getiter.value.name))
 
+    def _less(self, kind: Any, left: Any, right: Any) -> Any:
+        return (self.builder.icmp_signed if kind.signed else self.builder.icmp_unsigned)("<", left, right)
+
     def _short_getiter(self, resty: Any, expr: Any) -> Any:
+        """The count of steps left serves numba's own `iternext`, should the iterator reach that."""
         if not self._counts_up(expr):
             return None
         builder = self.builder
         start, stop, step = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 3)
-        left = builder.select(builder.icmp_signed("<", start, stop), builder.sub(stop, start), _INDEX(0))
-        return self._struct(
-            resty, cgutils.alloca_once_value(builder, start), stop, step, cgutils.alloca_once_value(builder, left)
-        )
+        left = builder.select(self._less(resty.yield_type, start, stop), builder.sub(stop, start), INDEX(0))
+        counter = cgutils.alloca_once_value(builder, start)
+        if self._is_natural(start):
+            self._counters.add(counter)
+        return self._structure(resty, counter, stop, step, cgutils.alloca_once_value(builder, left))
 
     def _short_iternext(self, resty: Any, expr: Any) -> Any:
         if not self._counts_up(self._source_of(expr.value)):
             return None
-        builder = self.builder
+        builder, kind = self.builder, resty.first_type
         counter, stop = cgutils.unpack_tuple(builder, self.loadvar(expr.value.name), 2)
         value = builder.load(counter)
-        builder.store(builder.add(value, _INDEX(1), flags=["nsw"]), counter)
-        return self._struct(resty, value, builder.icmp_signed("<", value, stop))
+        if counter in self._counters:
+            self._counters.add(value)
+        builder.store(builder.add(value, INDEX(1), flags=["nsw" if kind.signed else "nuw"]), counter)
+        return self._structure(resty, value, self._less(kind, value, stop))
 
     def _short_pair_first(self, resty: Any, expr: Any) -> Any:
         if not isinstance(resty, _SCALARS):
@@ -200,11 +177,8 @@ class ShortLower(lowering.Lower):  # type: ignore[misc]
 
     _short_pair_second = _short_pair_first
 
-    def _struct(self, kind: Any, *members: Any) -> Any:
-        struct = self.context.get_value_type(kind)(llvm.Undefined)
-        for position, member in enumerate(members):
-            struct = self.builder.insert_value(struct, member, position)
-        return struct
+    def _structure(self, kind: Any, *parts: Any) -> Any:
+        return self.builder.structure(self.context.get_value_type(kind), *parts)
 
 
 def _index_of(expr: Any) -> Any:

@@ -10,13 +10,17 @@ from collections.abc import Callable, Iterator
 from types import CodeType
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import compiler, ir, registry, typed_passes, untyped_passes
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.np import linalg
 
+from epimigrate.kernels.runtime.arrays import MAKERS
 from epimigrate.kernels.runtime.cache import KernelCache
 from epimigrate.kernels.runtime.linking import LazyLibrary
 from epimigrate.kernels.runtime.lowering import ShortLower
+from epimigrate.kernels.runtime.variables import Callee
 
 _FOR_CLOSURES = {"InlineClosureLikes", "MakeFunctionToJitFunction"}
 _UNUSED = {
@@ -29,7 +33,8 @@ _LONG_LOOPS = ("epimigrate.kernels.agents.", "epimigrate.kernels.forward.")
 
 def compile_quickly(kernel: Any, arguments: Any, returns: Any) -> Any:
     """Give numba's result of compiling a kernel for Python to call. The caller holds numba's lock."""
-    kernel.targetctx.refresh()  # numba's runtime needs machine code of its own
+    with _replaced(linalg, "ensure_blas", lambda: None):  # its look for SciPy, which we require, imports much of it
+        kernel.targetctx.refresh()  # now, as numba's runtime needs machine code of its own
     entry = registry.CPUDispatcher(kernel.py_func, {}, kernel.targetoptions, _Pipeline)
     with (
         _replaced(kernel.targetctx.codegen(), "_library_class", LazyLibrary),
@@ -43,28 +48,30 @@ def compile_quickly(kernel: Any, arguments: Any, returns: Any) -> Any:
     return result
 
 
-class _Callee(registry.CPUDispatcher):  # type: ignore[misc]
-    """A kernel as other kernels call it: with no wrapper for Python, and no version for each constant argument."""
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
-
-
 @functools.cache
-def _as_callee(kernel: Any) -> _Callee:
-    return _Callee(kernel.py_func, {}, kernel.targetoptions | {"no_cpython_wrapper": True}, _Pipeline)
+def _as_callee(kernel: Any) -> Callee:
+    return Callee(kernel.py_func, {}, kernel.targetoptions | {"no_cpython_wrapper": True}, _Pipeline)
 
 
-class _UseCallees(FunctionPass):  # type: ignore[misc]
-    _name = "epimigrate_use_callees"
+class _Substitute(FunctionPass):  # type: ignore[misc]
+    """Call our own versions of other kernels, and of NumPy's functions that make arrays."""
+
+    _name = "epimigrate_substitute"
 
     def __init__(self) -> None:
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        for named in (assignment.value for assignment in _assignments(state)):
-            if isinstance(named, ir.Global) and isinstance(getattr(named.value, "_cache", None), KernelCache):
-                named.value = _as_callee(named.value)
+        numpy = set()
+        for assignment in _assignments(state):
+            value = assignment.value
+            if isinstance(value, ir.Global) and isinstance(getattr(value.value, "_cache", None), KernelCache):
+                value.value = _as_callee(value.value)
+            elif isinstance(value, ir.Global) and value.value is np:
+                numpy.add(assignment.target.name)
+            elif getattr(value, "op", None) == "getattr" and value.value.name in numpy and value.attr in MAKERS:
+                assignment.value = ir.Global(value.attr, MAKERS[value.attr], value.loc)
+                state.func_ir._definitions[assignment.target.name] = [assignment.value]
         return False
 
 
@@ -82,7 +89,7 @@ class _Lower(typed_passes.NativeLowering):  # type: ignore[misc]
     lowering_class = ShortLower
 
 
-for _pass in (_UseCallees, _FuseArrays, _Lower):
+for _pass in (_Substitute, _FuseArrays, _Lower):
     register_pass(mutates_CFG=True, analysis_only=False)(_pass)
 
 
@@ -93,7 +100,7 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         skipped = _UNUSED if has_closures else _UNUSED | _FOR_CLOSURES
         ours = {typed_passes.NativeLowering: _Lower, typed_passes.NopythonRewrites: _FuseArrays}
         manager.passes = [(ours.get(step, step), text) for step, text in manager.passes if step.__name__ not in skipped]
-        manager.add_pass_after(_UseCallees, untyped_passes.IRProcessing)
+        manager.add_pass_after(_Substitute, untyped_passes.IRProcessing)
         manager.finalize()
         return [manager]
 

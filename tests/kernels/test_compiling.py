@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
+from numba.core.runtime import _nrt_python, rtsys
 
 from epimigrate.kernels.runtime import pipeline
 from epimigrate.kernels.runtime.jit import kernel, leaf
@@ -41,6 +42,52 @@ def longest(pair, rounds):
     return kept, row, pair.line + 2 * row, corners(pair, 0, 2), corners(pair, -2, rounds - 9)
 
 
+class Nest(NamedTuple):
+    flag: bool
+    pair: Pair
+    ends: tuple
+
+
+@kernel
+def swapped(nest, turn):
+    first, second = nest.ends
+    return Nest(not nest.flag, Pair(nest.pair.grid.copy(), second if turn else nest.pair.line), (second, first))
+
+
+@kernel
+def walk(pair, start, stop):
+    """A tuple is made afresh in a loop, handed on, and left behind by `continue`, `break` and `return`."""
+    nest, total = Nest(True, pair, (np.zeros(4), pair.line.copy())), 0.0
+    for step in range(start, stop):
+        spare = np.zeros_like(nest.pair.grid, np.int32)
+        if step == -3:
+            continue
+        nest = swapped(nest, nest.flag)
+        total += corners(nest.pair, 0, 2) + nest.ends[0][step % 4] + pair.line[max(step, -4) if step < 4 else 0]
+        if step == 5:
+            break
+        if step == 7:
+            return total, nest.pair.grid.reshape(-1), spare.reshape(-1).view(np.uint16)
+    for index in range(np.uint32(abs(start)), np.uint32(abs(stop))):
+        total += index
+    return total, nest.ends[1], np.zeros((2, abs(stop)), np.uint64)[1].view(np.uint16)
+
+
+@kernel
+def blank(rows, columns):
+    return np.zeros((rows, columns))
+
+
+@numba.njit
+def apply(function, pair):
+    return function(pair, 0, 1)
+
+
+@kernel
+def through_numba(pair):
+    return apply(corners, pair)
+
+
 def new_pair():
     return Pair(np.arange(36.0).reshape(3, 3, 4), np.arange(4.0))
 
@@ -59,6 +106,40 @@ def test_a_kernel_gives_what_python_does(rounds, slow_ways, monkeypatch):
     monkeypatch.setitem(globals(), "corners", corners.py_func)
     np.testing.assert_equal((compiled, ours), (longest.py_func(theirs, rounds), theirs))
     assert slow_ways() == []
+
+
+def test_tuples_and_ranges_behave_as_in_python(slow_ways, monkeypatch):
+    cases = np.random.default_rng(1).integers(-6, 10, (200, 2)).tolist()
+    compiled = [walk(new_pair(), *case) for case in cases]
+    monkeypatch.setitem(globals(), "corners", corners.py_func)
+    monkeypatch.setitem(globals(), "swapped", swapped.py_func)
+    np.testing.assert_equal(compiled, [walk.py_func(new_pair(), *case) for case in cases])
+    assert slow_ways() == []
+
+
+def test_every_array_that_is_made_is_freed_once():
+    _nrt_python.memsys_enable_stats()
+    try:
+        longest(new_pair(), 1)
+        before = rtsys.get_allocation_stats()
+        for start in range(-6, 10):
+            walk(new_pair(), start, 9), walk(new_pair(), start, 3), longest(new_pair(), abs(start))
+        after = rtsys.get_allocation_stats()
+    finally:
+        _nrt_python.memsys_disable_stats()
+    assert after.mi_alloc - before.mi_alloc == after.mi_free - before.mi_free > 0
+
+
+@pytest.mark.parametrize("shape", [(-1, 2), (-2, -2), (0, -1), (1 << 40, 1 << 40)])
+def test_an_impossible_array_is_refused(shape):
+    with pytest.raises(ValueError, match="negative or too big"):
+        blank(*shape)
+
+
+def test_a_kernel_reached_through_numbas_own_code_gets_its_tuple(slow_ways):
+    """Only our lowering hands a tuple on by address."""
+    assert through_numba(new_pair()) == corners.py_func(new_pair(), 0, 1)
+    assert slow_ways() == ["Compiling through_numba the slow way"]
 
 
 def test_borrowed_arrays_are_neither_kept_nor_released_twice():
