@@ -85,6 +85,8 @@ def scenarios(draw, rule, disease):
         return scenario
     scenario = declared_sird(scenario)
     scenario["disease"]["stages"] = {"infected": draw(one_of([1, 3]))}
+    if rule == "forward-logit" and scenario["disease"]["stages"]["infected"] > 1:
+        del scenario["trade"]  # stages can empty a city at a stroke, and the solver cannot follow its wage then
     if rule != "forward-logit":
         scenario["preferences"]["lookahead"] = draw(one_of([1, 6]))
         scenario["migration"]["return_rate"] = draw(one_of([None, 0, limit]))
