@@ -24,6 +24,10 @@ def paper():
         yield em.reproduce("trade")
 
 
+def test_only_the_growth_claim_of_the_three_region_economy_fails(paper):
+    assert [finding.claim for finding in paper.findings if not finding.holds] == ["The pandemic then grows globally"]
+
+
 def test_the_manual_has_the_table_that_is_written(paper):
     """The rows that need data are compared in test_united_states.py."""
     written, manual = written_rows(paper), manual_rows(paper.title)

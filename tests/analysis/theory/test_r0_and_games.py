@@ -8,7 +8,6 @@ from helpers import command, paths
 
 import epimigrate as em
 from epimigrate.analysis.equilibria.games import outcomes
-from epimigrate.analysis.papers.trade import region_dynamics, region_statics
 
 NATURAL = {"migration.rule": "natural", "migration.natural_rate": 0.05}
 TWO_CITIES = [{"name": "a", "population": 10**6, "transmission": 0.6}, {"name": "b", "population": 10**6}]
@@ -105,12 +104,6 @@ def test_the_commands(tmp_path):
     again = command(*line)
     assert again.returncode == 2
     assert "already holds results" in again.stderr
-
-
-def test_only_the_growth_claim_of_the_three_region_economy_fails():
-    parts = region_statics.comparative_statics, region_statics.proposition_4, region_dynamics.containment
-    findings = [finding for part in (*parts, region_dynamics.border_cost) for finding in part().findings]
-    assert [finding.claim for finding in findings if not finding.holds] == ["The pandemic then grows globally"]
 
 
 def one_town(traits, **disease):
