@@ -123,6 +123,10 @@ def _too_large(needed: int, free: int, cure: str) -> InputError:
 
 
 def _cure(job: Job, each: int) -> str:
+    if job.infections:
+        return "Lower scale (--set scale=…), or leave out infections."
+    if job.scenario.strata.bins > 1 and 2 * _working_bytes(job) > each:
+        return "Lower traits.bins (--set traits.bins=2), or the number of cities."
     if 2 * _agent_bytes(job) > each:
         return (
             f"It has {job.scenario.population:,} agents. Use engine 'counts' (--engine counts), whose memory does "

@@ -157,9 +157,13 @@ def split_differences(name: str, rows: pd.DataFrame) -> TextTable:
     levels, columns = list(dict.fromkeys(rows["level"])), {}
     for outcome, part in rows.groupby("outcome", sort=False):
         own = part.set_index("level").reindex(levels)
-        written = numbers([*own["difference"], *(own["difference_high"] - own["difference"])], "+")
-        pairs = zip(written[: len(levels)], written[len(levels) :], strict=True)
-        columns[LABELS[str(outcome)]] = [f"{mean} ± {margin.lstrip('+')}" if margin else mean for mean, margin in pairs]
+        # More draws of a posterior narrow the mean's interval, but not what is known of the parameters.
+        spans = [own["low"], own["high"]] if "low" in own else [own["difference_high"] - own["difference"]]
+        written = np.reshape(numbers(np.concatenate([own["difference"], *spans]), "+"), (-1, len(levels))).T.tolist()
+        form = "{} ({} to {})" if "low" in own else "{} ± {}"
+        columns[LABELS[str(outcome)]] = [
+            form.format(*row).replace("± +", "± ") if row[1] else row[0] for row in written
+        ]
     return TextTable([f"Differences by {name}", *columns], list(zip(levels, *columns.values(), strict=True)))
 
 

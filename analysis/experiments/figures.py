@@ -48,13 +48,14 @@ def draw_comparison(title: str, table: pd.DataFrame) -> Figure:
 
 def _draw_gains(title: str, table: pd.DataFrame) -> Figure:
     """Who gains and who pays: a row of panels for each scenario and split."""
-    names = {"difference": "value", "difference_low": "low", "difference_high": "high"}
+    names = {"difference": "value"} | ({} if "low" in table else {"difference_low": "low", "difference_high": "high"})
     strips = [
         levels_strip(f"{cell(scenario)}, by {name}", rows.rename(columns=names), changes=True)
         for scenario, part in table.groupby("scenario", sort=False)
         for name, rows in splits(part)
     ]
     lines = ". Lines are 95% intervals" if table["difference_low"].notna().any() else ""
+    lines = ". Lines hold the middle 95% of draws" if lines and "low" in table else lines
     return new_figure(f"{title}\nBlue is a gain, and orange a loss{lines}", 0, 2, strips)[0]
 
 

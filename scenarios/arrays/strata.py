@@ -131,7 +131,8 @@ def find_strata(spec: Spec, *, every_trait: bool = False) -> Strata:
     if len(strata) > most:
         fewer = int((most / strata.groups) ** (1 / sum(map(bool, map(len, edges.values())))) + 1e-9)
         raise InputError(
-            f"groups: {strata.groups} groups of {strata.bins:,} bins are past the limit of {most:,} in all. Merge some "
+            f"groups: {strata.groups} × {strata.bins:,} groups and bins are past the limit of {most:,} in "
+            f"all. Merge some "
             f"groups, or lower traits.bins (--set traits.bins={fewer}){', or use engine agents' * every_trait}."
         )
     return strata

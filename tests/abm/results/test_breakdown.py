@@ -120,3 +120,12 @@ def test_compare_and_sweep_give_each_level_what_a_run_gives_it(tmp_path):
 def test_an_experiment_checks_every_scenario_before_it_runs():
     with pytest.raises(em.InputError, match="nobody has a home"):
         em.compare(varied(), change={"migration.return_rate": None}, by="home")
+
+
+def test_with_a_posterior_a_split_shows_the_range_of_the_draws(tmp_path):
+    pd.DataFrame({"disease.transmission": np.linspace(0.1, 0.5, 8)}).to_parquet(tmp_path / "posterior.parquet")
+    options = {"engine": "meanfield", "replications": 8, "seed": 1, "posterior": tmp_path, "overrides": {"ticks": 3}}
+    found = em.compare("three-cities", change={"migration.rule": "natural"}, by="city", **options)
+    assert str(found).split("Differences by city")[1].count(" to ") == 12
+    row = found.table.query("level == 'focus' and outcome == 'attack_rate'").iloc[0]
+    assert list(found.plot().axes[0].collections[0].get_segments()[0][:, 0]) == [row.low, row.high]
