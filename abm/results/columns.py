@@ -19,7 +19,7 @@ def own_columns(scenario: Scenario, *, leads_anywhere: bool = False) -> dict[str
     """Give those that no rule or disease reports. A user's own disease `leads_anywhere`."""
     graph = scenario.disease
     entered = {way.target for way in graph.passages} | {quota.target for quota in graph.quotas}
-    columns: dict[str, Column] = {name: functools.partial(_people, scenario, name) for name in graph.columns}
+    columns: dict[str, Column] = {name: functools.partial(_people, graph.stages_of(name)) for name in graph.columns}
     columns["new_infections"] = functools.partial(_taking, lambda arrow: arrow.name == "infection")
     for state in map(graph.names.index, graph.columns if scenario.spec.disease.kind == "declared" else ()):
         if state in entered or leads_anywhere:
@@ -31,12 +31,12 @@ def own_columns(scenario: Scenario, *, leads_anywhere: bool = False) -> dict[str
 
 
 def in_state(scenario: Scenario, people: Array, name: str) -> Array:
-    first, *later = scenario.disease.stages_of(name)
-    return people[:, first] + people[:, later].sum(axis=1) if later else people[:, first]
+    return _people(scenario.disease.stages_of(name), people, None)
 
 
-def _people(scenario: Scenario, name: str, cells: Array, _: Step | None) -> Array:
-    return in_state(scenario, cells, name)
+def _people(stages: Sequence[int], cells: Array, _: Step | None) -> Array:
+    first, *later = stages
+    return cells[:, first] + cells[:, later].sum(axis=1) if later else cells[:, first]
 
 
 def _taking(chosen: Callable[[Arrow], bool], cells: Array, step: Step | None) -> Array:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from epimigrate.kernels.choice.expectations import Crowd, Travel, Working, add_state, menu_of, spread_values, sum_places
+from epimigrate.kernels.choice.expectations import Crowd, Travel, Working, add_state, menu_of, respond, sum_places
 from epimigrate.kernels.choice.fixed_point import solve
-from epimigrate.kernels.choice.rates import Choice, add_costs, arrive, choose
+from epimigrate.kernels.choice.rates import add_costs, arrive
 from epimigrate.kernels.disease.chances import clear, copy_into, count_living, new_room, own
 from epimigrate.kernels.disease.values import new_foresight
 from epimigrate.kernels.runtime.jit import Flags, Floats, Indices, Integers, kernel, leaf
@@ -103,34 +103,49 @@ def _start(crowd: Crowd, counted: Flags, moving: Flags, start: Floats) -> None:
 
 @leaf
 def _finish(crowd: Crowd, settled: Flags, costs: Floats, active: Flags) -> None:
-    travel = crowd.travel
+    """Fill in everyone else's rates, and add the costs. States that choose alike are worked out once, together."""
+    travel, working, payers = crowd.travel, crowd.working, crowd.working.by_place[1]
     for state in range(len(travel.rates)):
-        if settled[state] or _choose_alone(crowd, state, settled):
-            add_costs(menu_of(travel, state), travel.rates[state], travel.people[state], costs, active)
+        if _first_alike(travel, state) < state:
+            continue
+        leader = state
+        for other in range(len(travel.rates) - 1, state - 1, -1):
+            leader = other if settled[other] and _alike(travel, state, other) else leader
+        is_natural = not settled[leader] and not (
+            _any(travel.natural[state]) and _varies(working.values[travel.acts_as[state]])
+        )
+        if is_natural:
+            copy_into(travel.natural[state], travel.rates[state])
+        elif not settled[leader]:
+            respond(crowd, state, 1.0, 0)
+        clear(payers)
+        for other in range(state, len(travel.rates)):
+            if _alike(travel, state, other):
+                if other != leader:
+                    copy_into(travel.rates[leader], travel.rates[other])
+                for group in range(len(payers)):
+                    for place in range(payers.shape[1]):
+                        payers[group, place] += travel.people[other, group, place]
+        if not is_natural:
+            add_costs(menu_of(travel, state), travel.rates[state], payers, costs, active)
 
 
 @leaf
-def _choose_alone(crowd: Crowd, state: int, settled: Flags) -> bool:
-    """Fill in a state's rates, and say whether they may differ from the natural ones."""
-    travel, working = crowd.travel, crowd.working
-    values, rates = working.values[travel.acts_as[state]], travel.rates[state]
-    if not (_any(travel.natural[state]) and _varies(values)):
-        copy_into(travel.natural[state], rates)
-        return False
-    for other in range(len(travel.natural)):
-        if (
-            settled[other]
-            and travel.acts_as[other] == travel.acts_as[state]
-            and _same(travel.natural[other], travel.natural[state])
-            and _same(travel.ease[other], travel.ease[state])
-            and _same(travel.max_rate[other], travel.max_rate[state])
-        ):
-            copy_into(travel.rates[other], rates)
-            return True
-    spread_values(travel.city_of, values, 1.0, working.by_place[0])
-    choose(menu_of(travel, state), working.by_place[0], Choice(rates, working.slopes[0], working.pools[0]))
-    settled[state] = True
-    return True
+def _first_alike(travel: Travel, state: int) -> int:
+    for other in range(state):
+        if _alike(travel, state, other):
+            return other
+    return state
+
+
+@leaf
+def _alike(travel: Travel, state: int, other: int) -> bool:
+    return state == other or bool(
+        travel.acts_as[other] == travel.acts_as[state]
+        and _same(travel.natural[other], travel.natural[state])
+        and _same(travel.ease[other], travel.ease[state])
+        and _same(travel.max_rate[other], travel.max_rate[state])
+    )
 
 
 @leaf

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epimigrate.kernels.choice.newton_step import Jacobian, add_response, responsiveness
-from epimigrate.kernels.choice.rates import Choice, Menu, arrive, choose
+from epimigrate.kernels.choice.rates import LOGIT, Choice, Menu, arrive, choose
+from epimigrate.kernels.choice.shared_logit import choose_by_appeal, fill_appeal
 from epimigrate.kernels.disease.chances import (
     Room,
     add_term,
@@ -81,10 +82,23 @@ def menu_of(travel: Travel, state: int) -> Menu:
 
 
 @leaf
-def spread_values(city_of: Integers, by_city: Floats, strength: float, by_place: Floats) -> None:
+def _spread_values(city_of: Integers, by_city: Floats, strength: float, by_place: Floats) -> None:
     for group in range(len(by_place)):
         for place in range(len(city_of)):
             by_place[group, place] = strength * by_city[group, np.uint64(city_of[place])]
+
+
+@leaf
+def respond(crowd: Crowd, state: int, strength: float, mover: int) -> None:
+    """Fill in a state's rates, for its values multiplied by `strength`. Their slopes go in that mover's place."""
+    travel, working = crowd.travel, crowd.working
+    menu, values = menu_of(travel, state), working.values[travel.acts_as[state]]
+    choice = Choice(travel.rates[state], working.slopes[mover], working.pools[mover])
+    if travel.form == LOGIT and fill_appeal(menu, values, strength, working.by_city):
+        choose_by_appeal(menu, travel.city_of, working.by_city, choice)
+    else:
+        _spread_values(travel.city_of, values, strength, working.by_place[0])
+        choose(menu, working.by_place[0], choice)
 
 
 @leaf
@@ -115,7 +129,7 @@ def _unflatten(shares: Floats, sizes: Floats, totals: Floats) -> None:
 def produce(crowd: Crowd, strength: float, expected: Floats, produced: Floats) -> None:
     """Let the movers choose on `expected`, with values multiplied by `strength`, and fill in G."""
     disease, row, movers, travel, foresight, room, working = crowd
-    totals, values, arrivals = working.totals[1], working.by_place[0], working.by_place[1]
+    totals, arrivals = working.totals[1], working.by_place[1]
     _unflatten(expected, working.sizes, working.totals[0])
     fill_inputs(disease, row, working.totals[0], room, True)
     fill_chances(disease, row, room, working.chances)
@@ -123,8 +137,7 @@ def produce(crowd: Crowd, strength: float, expected: Floats, produced: Floats) -
     clear(totals)
     for mover in range(len(movers)):
         state = movers[mover]
-        spread_values(travel.city_of, working.values[travel.acts_as[state]], strength, values)
-        choose(menu_of(travel, state), values, Choice(travel.rates[state], working.slopes[mover], working.pools[mover]))
+        respond(crowd, state, strength, mover)
         arrive(travel.first, travel.target, travel.rates[state], travel.people[state], arrivals)
         add_state(crowd, state, arrivals, totals)
     for total in range(len(totals)):
@@ -195,7 +208,7 @@ def follow_slopes(crowd: Crowd, slopes: Slopes, change: Floats, response: Floats
                 slope, moved = slopes.values[index, mover, group], inputs[slopes.arrows[index], group]
                 for city in range(len(slope)):
                     gains[group, city] += slope[city] * moved[city]
-        spread_values(travel.city_of, gains, 1.0, values)
+        _spread_values(travel.city_of, gains, 1.0, values)
         clear(arrivals)
         choice = _choice_slopes(crowd, mover, values)
         for group in range(len(gains)):

@@ -98,7 +98,7 @@ class Strata:
     def __post_init__(self) -> None:
         make_read_only(*self.edges.values(), *self.means.values())
 
-    @property
+    @functools.cached_property
     def bins(self) -> int:
         return math.prod(map(len, self.means.values()))
 
