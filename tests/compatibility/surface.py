@@ -9,6 +9,7 @@ import typing
 import typer
 
 import epimigrate as em
+from epimigrate.analysis.fitting.observing.keys import DataKeys, ObservationKeys
 from epimigrate.cli.main import build_app
 from epimigrate.scenarios.keys.cities import City
 from epimigrate.scenarios.keys.migration import RULES
@@ -66,6 +67,7 @@ def keys(model, path):
 def surface():
     lines = [*python_names(), *commands(), *keys(Spec, ""), *keys(City, "cities."), *(f"rule {name}" for name in RULES)]
     lines += [*keys(TableSource, "(table) "), *keys(MobilityModel, "migration.natural_rate.")]
+    lines += [*keys(DataKeys, "(fit) data."), *keys(ObservationKeys, "(fit) observation.COLUMN.")]
     for kind, model in DISEASES.items():
         lines += keys(model, f"({kind}) disease.")
     return sorted(set(lines))
