@@ -20,7 +20,7 @@ def own_columns(scenario: Scenario, *, leads_anywhere: bool = False) -> dict[str
     graph = scenario.disease
     entered = {way.target for way in graph.passages} | {quota.target for quota in graph.quotas}
     columns: dict[str, Column] = {name: functools.partial(_people, graph.stages_of(name)) for name in graph.columns}
-    columns["new_infections"] = functools.partial(_taking, lambda arrow: arrow.name == "infection")
+    columns["new_infections"] = functools.partial(_taking, _infects)
     for state in map(graph.names.index, graph.columns if scenario.spec.disease.kind == "declared" else ()):
         if state in entered or leads_anywhere:
             enters = functools.partial(_enters, graph.names, state)
@@ -48,6 +48,10 @@ def _visitors(scenario: Scenario, cells: Array, _: Step | None) -> Array:
     people: Array = cells[:, : len(scenario.living_states)].sum(axis=1)
     people[..., : len(scenario.cities)] = 0
     return people
+
+
+def _infects(arrow: Arrow) -> bool:
+    return arrow.name == "infection"
 
 
 def _enters(names: Sequence[str], state: int, arrow: Arrow) -> bool:
