@@ -36,10 +36,12 @@ class ForwardLogit(Rule):
         self._timelines: dict[_Triggered, Timeline] = {}
         self._has_triggers = any(given.trigger for given in scenario.spec.interventions)
         self._own: dict[int, tuple[_Triggered, Path]] = {}  # by row of the batch
-        # Batches share this, and `rates` never needs it.
-        self._aftermath = functools.cache(
-            functools.partial(Aftermath, economy, self._common, scenario.ticks, quick=True)
-        )
+        self._aftermaths: list[Aftermath] = []  # one at most. Batches share it, and `rates` never needs it.
+
+    def _aftermath(self) -> Aftermath:
+        if not self._aftermaths:
+            self._aftermaths.append(Aftermath(self._economy, self._common, self.scenario.ticks, quick=True))
+        return self._aftermaths[0]
 
     def for_batch(self) -> "ForwardLogit":
         rule = copy.copy(self)
