@@ -68,3 +68,10 @@ def test_substeps_give_the_same_joined_or_singly_or_shared_among_threads(seed, r
 def test_validate_sees_every_substep_and_passes():
     scenario = random_outbreak(3, time="continuous", extras=("homes",), ticks=3)
     assert em.validate(scenario, engine="agents", replications=6, seed=1)
+
+
+def test_mesas_people_have_the_same_luck():
+    scenario = em.load(random_outbreak(4, time="continuous", ticks=2), {"scale": 0.02})
+    model = em.PersonModel(scenario, seed=1)
+    model.run_model()
+    assert model.result().counts.equals(em.run(scenario, seed=1).counts)
