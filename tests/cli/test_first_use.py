@@ -60,7 +60,7 @@ def test_a_missing_extra_gives_the_line_that_installs_it(extra, line, tmp_path, 
 
 def test_a_notebook_shows_a_table_and_keeps_names_as_text():
     shown = em.run(em.load("three-cities", {"name": "<script>", "ticks": 1}), engine="meanfield")._repr_html_()
-    assert "<td>New deaths</td>" in shown
+    assert ">New deaths</td>" in shown
     assert "&lt;script&gt;" in shown and "<script>" not in shown
 
 

@@ -119,7 +119,7 @@ def test_the_command_reports_draws_and_stores_it(tmp_path, capsys):
 def test_an_outbreak_with_no_cases_says_so():
     result = em.run(one_city(100, 0, 2, transmission=1, recovery=0.5), infections=True)
     assert "Nobody was infected." in str(result)
-    assert len(result.plot().axes) == 7
+    assert result.plot().axes[-1].get_title() == "Brought by travellers"
 
 
 def test_other_engines_refuse():
