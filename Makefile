@@ -11,8 +11,9 @@ FOLDERS := $(shell find abm analysis cli kernels scenarios -type d ! -name __pyc
 run: $(VENV)/.product
 	$(BIN)/epimigrate choice italy --seed 1 --plot out/italy.png
 
+# Each file stays with one worker, so that a costly fixture is made once.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -16,6 +17,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 _BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+def pytest_collection_finish():
+    """The libraries are loaded by now, and need not be searched for garbage again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="module")

@@ -25,7 +25,7 @@ def reproduce(paper: str, *, data: str | os.PathLike[str] | None = None) -> Repr
     Returns the `findings`, each beside the published claim, with `tables` and `figures` that `save` writes. The
     table `numbered_results` gives the verdict on every numbered table, figure, proposition and lemma.
 
-    >>> em.reproduce("sorting").findings[0]._fields
+    >>> em.reproduce("hospital").findings[0]._fields
     ('source', 'claim', 'published', 'ours', 'holds')
     """
     if paper not in paper_names():

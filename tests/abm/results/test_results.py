@@ -69,7 +69,7 @@ def test_saved_and_streamed_folders_hold_the_same_result(result, tmp_path):
     for folder in (tmp_path / "saved", tmp_path / "streamed"):
         pd.testing.assert_frame_equal(pd.read_parquet(folder / "counts.parquet"), result.counts)
         for name in ("counts", "outcomes", "flows", "histories"):
-            pd.testing.assert_frame_equal(getattr(em.read(folder), name), getattr(result, name))
+            pd.testing.assert_frame_equal(getattr(em.read(folder), name), getattr(result, name), check_exact=True)
 
 
 def test_a_drawn_seed_is_recorded_and_the_record_repeats_the_run(tmp_path):

@@ -136,7 +136,7 @@ def test_tables_that_do_not_match_their_record_are_refused(damage, stamped):
 
 def test_a_narrow_console_loses_no_output_and_no_name():
     narrow = {"env": os.environ | {"PYTHONIOENCODING": "cp1252"}, "encoding": "utf-8", "errors": "replace"}
-    done = command("reproduce", "sorting", "--out", "out", **narrow)
+    done = command("reproduce", "hospital", "--out", "out", **narrow)
     assert (done.returncode, Path("out/findings.csv").exists()) == (0, True)
     done = command("rates", "three-cities", "--set", "cities.focus.name=武汉", **narrow)
     assert "武汉" in set(pd.read_csv(io.StringIO(done.stdout)).origin)
